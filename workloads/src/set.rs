@@ -1,5 +1,6 @@
 //! An ordered list of filters, generated or from a ClassBench file.
 
+use std::cmp::Reverse;
 use std::io::{self, BufRead, BufReader};
 use std::path::Path;
 
@@ -39,6 +40,18 @@ impl RuleSet {
     /// A set of this kind and size.
     pub fn generate(kind: Kind, filters: usize, seed: u64) -> Result<Self> {
         Self::new(kind.name(), kind.filters(filters, seed))
+    }
+
+    /// The filters of all `sets` in one, those with the longest prefixes first.
+    pub fn merged(sets: &[RuleSet]) -> Result<Self> {
+        let mut filters: Vec<Filter> = sets.iter().flat_map(RuleSet::filters).copied().collect();
+        filters
+            .sort_by_key(|filter| Reverse(filter.networks[0].bits() + filter.networks[1].bits()));
+        // Of two rules with one match and priority, the later would replace the earlier.
+        let mut seen = rustc_hash::FxHashSet::default();
+        filters.retain(|filter| seen.insert(*filter));
+        let names: Vec<&str> = sets.iter().map(|set| set.name.as_str()).collect();
+        Self::new(&names.join("+"), filters)
     }
 
     /// Reads a ClassBench file, plain or gzipped.

@@ -58,6 +58,30 @@ impl Traffic {
     }
 }
 
+/// Traffic that favours a few filters. Each packet is drawn anew from inside its filter, so a cache
+/// of flows cannot stand in for a cache of rules.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Skew {
+    /// How many filters are favoured. The seed chooses them.
+    pub filters: usize,
+    /// Their share of the packets, from 0 to 1. The others come from any filter.
+    pub share: f64,
+}
+
+impl Skew {
+    /// `count` packets.
+    pub fn headers(self, set: &RuleSet, count: usize, seed: u64) -> Vec<Header> {
+        let rng = &mut SmallRng::seed_from_u64(seed);
+        let hot: Vec<Filter> =
+            set.filters().choose_multiple(rng, self.filters.max(1)).copied().collect();
+        let draw = |_| {
+            let filters = if rng.random::<f64>() < self.share { &hot } else { set.filters() };
+            pick(filters, rng).draw(rng)
+        };
+        (0..count).map(draw).collect()
+    }
+}
+
 /// Up to `count` different results of `draw`.
 pub(crate) fn distinct(count: usize, draw: impl FnMut() -> Header) -> Vec<Header> {
     const TRIES: usize = 8;

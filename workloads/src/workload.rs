@@ -12,14 +12,14 @@ use rand::rngs::SmallRng;
 use rand::seq::SliceRandom;
 
 use crate::traffic::distinct;
-use crate::{Filter, Header, Hits, Oracle, RuleSet, Traffic};
+use crate::{Filter, Header, Hits, Oracle, RuleSet, Skew, Traffic};
 
 /// The port that every packet comes in on.
 pub const IN_PORT: PortNo = PortNo(1);
 /// The port that every packet leaves by.
 pub const OUT_PORT: PortNo = PortNo(2);
 
-/// Rules, and 64-byte frames that they all forward from [`IN_PORT`] to [`OUT_PORT`].
+/// Rules, and short frames that they all forward from [`IN_PORT`] to [`OUT_PORT`].
 #[derive(Clone, Debug)]
 pub struct Workload {
     /// Its name in results.
@@ -54,6 +54,12 @@ impl Workload {
             _ => format!("{}, {}", set.name, traffic.name()),
         };
         Self { name, rules: set.rules(), frames: frames(&traffic.headers(set, packets, seed)) }
+    }
+
+    /// The rules of `set`, and `packets` that favour a few of its filters.
+    pub fn skewed(set: &RuleSet, skew: Skew, packets: usize, seed: u64) -> Self {
+        let name = format!("{}, {:.0}% in {} filters", set.name, 100.0 * skew.share, skew.filters);
+        Self { name, rules: set.rules(), frames: frames(&skew.headers(set, packets, seed)) }
     }
 
     /// What the rules must have counted after one pass of the trace.
@@ -101,6 +107,6 @@ fn random_flows(count: usize, seed: u64) -> Vec<Header> {
     distinct(count, || Filter::ANY.draw(rng))
 }
 
-fn frames(headers: &[Header]) -> Vec<Vec<u8>> {
+pub(crate) fn frames(headers: &[Header]) -> Vec<Vec<u8>> {
     headers.iter().map(|header| header.frame().build()).collect()
 }

@@ -1,12 +1,14 @@
 //! The workloads are what the results say they are.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::io::Write;
 
 use classifier::Isa;
 use flow::{Key, Match, TableId};
 use openflow::{FlowCommand, FlowMod, syntax};
-use workloads::{Filter, Header, Kind, Lookups, Oracle, Ports, Prefix, RuleSet, Traffic, Workload};
+use workloads::{
+    Filter, Header, Kind, Lookups, Oracle, Ports, Prefix, RuleSet, Skew, Traffic, Workload,
+};
 
 const TRAFFIC: [Traffic; 4] =
     [Traffic::Ordinary, Traffic::Zipf, Traffic::EveryMask, Traffic::NearMisses];
@@ -187,4 +189,42 @@ fn churn_deletes_only_what_it_added_and_all_of_that() {
         }
     }
     assert_eq!(table, before);
+}
+
+fn keys(workload: &Workload) -> impl Iterator<Item = Key> {
+    workload.frames.iter().map(|frame| flow::packet::key(frame, workloads::IN_PORT))
+}
+
+#[test]
+fn skewed_traffic_favours_a_few_filters_with_packets_that_differ() {
+    let set = RuleSet::merged(&Kind::ALL.map(set)).unwrap();
+    let busiest_share = |share| {
+        let workload = Workload::skewed(&set, Skew { filters: 10, share }, 1000, 3);
+        assert!(workload.frames.iter().collect::<HashSet<_>>().len() > 500);
+        let mut packets = HashMap::<u64, usize>::new();
+        keys(&workload)
+            .for_each(|key| *packets.entry(scan(&workload.rules, &key).cookie).or_default() += 1);
+        let mut packets: Vec<usize> = packets.into_values().collect();
+        packets.sort_unstable();
+        packets.iter().rev().take(10).sum::<usize>() as f64 / 1000.0
+    };
+    assert!(busiest_share(1.0) > 0.9 && busiest_share(0.0) < 0.3);
+}
+
+#[test]
+fn each_packet_in_ipv6_meets_the_filter_that_it_meets_in_ipv4() {
+    let set = set(Kind::ALL[0]);
+    let cookies = |workload: Workload| {
+        Vec::from_iter(keys(&workload).map(|key| scan(&workload.rules, &key).cookie))
+    };
+    let ipv4 = Workload::filtered(&set, Traffic::Ordinary, 500, 3);
+    assert_eq!(cookies(Workload::ipv6(&set, 500, 3)), cookies(ipv4));
+}
+
+#[test]
+fn most_routes_are_24_bits_long_and_every_packet_has_one() {
+    let workload = Workload::routes(2000, 300, 3);
+    let longest = workload.rules.iter().filter(|rule| rule.priority == 24).count();
+    assert!((1100..1300).contains(&longest), "{longest}");
+    assert!(keys(&workload).all(|key| scan(&workload.rules, &key).priority >= 14));
 }

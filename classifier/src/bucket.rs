@@ -3,16 +3,16 @@
 //! A bucket is one word, so that a vector of packets can judge their buckets without reading a rule.
 //! From the top it has:
 //!
-//! - 16 *tags*. Each rule sets one, chosen by bits of its hash that do not choose the place. Most
+//! - 12 *tags*. Each rule sets one, chosen by bits of its hash that do not choose the place. Most
 //!   keys that only share the place fail on them.
-//! - A *ceiling*: the high bits of the best rule's hit. A packet that has a better one stops here.
+//! - A *ceiling*: the priority of the best rule. A packet that has a higher one stops here.
 //! - The rules' [`Run`].
 
 use crate::Hit;
 use crate::runs::Run;
 use crate::simd::Vector;
 
-const TAG_BITS: u32 = 16;
+const TAG_BITS: u32 = 12;
 const CEILING_BITS: u32 = 64 - TAG_BITS - Run::BITS;
 const CEILING: u64 = ((1 << CEILING_BITS) - 1) << Run::BITS;
 
@@ -36,7 +36,8 @@ pub(crate) fn promising<V: Vector>(buckets: V, hashes: V, best: V) -> u8 {
 
 #[inline(always)]
 fn tag_position<V: Vector>(hash: V) -> V {
-    hash.shift_right(V::splat(28)).and(V::splat(u64::from(TAG_BITS) - 1))
+    // The low half's highest bits decide, and no table is large enough for those to choose a place.
+    hash.mul_halves(V::splat(TAG_BITS.into())).shift_right(V::splat(32))
 }
 
 #[inline(always)]

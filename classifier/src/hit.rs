@@ -2,10 +2,11 @@
 
 use flow::{Rank, RuleId};
 
-const PAYLOAD_BITS: u32 = 24;
+pub(crate) const PAYLOAD_BITS: u32 = 24;
 
 /// A rule's rank and a number of the caller's, in one word that orders as the rank does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[repr(transparent)]
 pub struct Hit(pub(crate) u64);
 
 impl Hit {

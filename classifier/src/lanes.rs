@@ -1,5 +1,7 @@
 //! Sets of packets within a burst.
 
+use std::ops::{BitAnd, BitOr};
+
 use flow::BURST;
 
 /// Some lanes of a burst, one bit for each. It iterates over them in rising order.
@@ -28,10 +30,46 @@ impl Lanes {
         Self(self.0 & !others.0)
     }
 
+    /// Adds `lane` if `condition` holds, without a branch.
+    #[inline]
+    pub fn add_if(&mut self, condition: bool, lane: usize) {
+        self.0 |= u64::from(condition) << lane;
+    }
+
+    /// Whether `lane` is in the set.
+    #[inline]
+    pub fn contains(self, lane: usize) -> bool {
+        self.0 >> lane & 1 == 1
+    }
+
+    /// Whether the set has no lane.
+    #[inline]
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
     /// How many lanes the set has.
     #[inline]
     pub fn count(self) -> usize {
         self.0.count_ones() as usize
+    }
+}
+
+impl BitOr for Lanes {
+    type Output = Lanes;
+
+    #[inline]
+    fn bitor(self, other: Lanes) -> Lanes {
+        Lanes(self.0 | other.0)
+    }
+}
+
+impl BitAnd for Lanes {
+    type Output = Lanes;
+
+    #[inline]
+    fn bitand(self, other: Lanes) -> Lanes {
+        Lanes(self.0 & other.0)
     }
 }
 

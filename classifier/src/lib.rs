@@ -20,8 +20,11 @@
 //!
 //! A thread that looks up through its own [`Memo`] gets the same answers, and sooner for keys that
 //! it has asked about before.
+//!
+//! A [`Forest`] keeps the same contract for the few thousand entries of a TCAM, with decision trees.
 
 mod bucket;
+mod forest;
 mod hit;
 mod lanes;
 mod mask;
@@ -33,6 +36,7 @@ mod search;
 mod simd;
 mod table;
 
+pub use forest::{Forest, Snapshot};
 pub use hit::Hit;
 pub use lanes::Lanes;
 pub use memo::Memo;

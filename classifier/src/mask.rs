@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use flow::{Keys, Match, WORDS};
+use flow::{BURST, Match, WORDS};
 use smallvec::SmallVec;
 
 use crate::simd::Vector;
@@ -87,12 +87,12 @@ impl Part {
     }
 }
 
-/// What [`Mask::hash`] gives for the keys from lane `at` on.
+/// What [`Mask::hash`] gives for the keys from lane `at` on. Each part comes with its key word.
 #[inline(always)]
-pub(crate) fn hash<V: Vector>(parts: &[Part], keys: &Keys, at: usize) -> V {
+pub(crate) fn hash<V: Vector>(parts: &[(Part, &[u64; BURST])], at: usize) -> V {
     let mut sum = V::splat(0);
-    for part in parts {
-        sum = sum.add(part.product(V::load(&keys.0[part.word % WORDS][at..])));
+    for (part, words) in parts {
+        sum = sum.add(part.product(V::load(&words[at..])));
     }
     mix(sum)
 }

@@ -129,9 +129,10 @@ impl<const N: usize> Task for Recall<'_, N> {
             std::array::from_fn(|at| table.used.parts().get(at).copied().unwrap_or_default());
         let words = |lane: usize| parts.map(|part| keys.0[part.word % WORDS][lane] & part.bits);
 
+        let columns = parts.map(|part| (part, &keys.0[part.word % WORDS]));
         let mut hashes = [0; BURST];
         for at in (0..BURST).step_by(V::LEN) {
-            mask::hash::<V>(&parts, keys, at).add(V::splat(version)).store(&mut hashes[at..]);
+            mask::hash::<V>(&columns, at).add(V::splat(version)).store(&mut hashes[at..]);
         }
         let place = |lane: usize| hashes[lane] as usize % Shelf::<N>::LEN;
         for lane in lanes {

@@ -33,6 +33,12 @@ impl Run {
         Self { start: bits >> Self::LEN_BITS, len: bits & Self::MAX_LEN }
     }
 
+    /// The rest of a run that is longer than a chunk.
+    #[inline(always)]
+    pub fn after_chunk(self) -> Self {
+        Self { start: self.start + CHUNK, len: self.len - CHUNK }
+    }
+
     #[inline(always)]
     pub fn bits(self) -> u64 {
         ((self.start << Self::LEN_BITS) + self.len) as u64

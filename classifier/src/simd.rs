@@ -7,6 +7,10 @@
 
 use std::arch::x86_64::*;
 
+use flow::BURST;
+
+use crate::Hit;
+
 /// The operations that a search needs, on each word of a vector.
 pub(crate) trait Vector: Copy {
     /// How many words the vector has: 1, 4 or 8.
@@ -61,7 +65,8 @@ impl Isa {
     pub fn available() -> impl Iterator<Item = Isa> {
         let avx2 = is_x86_feature_detected!("avx2")
             && is_x86_feature_detected!("bmi1")
-            && is_x86_feature_detected!("bmi2");
+            && is_x86_feature_detected!("bmi2")
+            && is_x86_feature_detected!("popcnt");
         let avx512 = avx2 && is_x86_feature_detected!("avx512f");
         let levels = [(Level::Portable, true), (Level::Avx2, avx2), (Level::Avx512, avx512)];
         levels.into_iter().filter_map(|(level, present)| present.then_some(Isa(level)))
@@ -87,11 +92,11 @@ impl Isa {
         fn portable<T: Task>(task: T) -> T::Output {
             task.run::<u64>()
         }
-        #[target_feature(enable = "avx2,bmi1,bmi2")]
+        #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
         fn avx2<T: Task>(task: T) -> T::Output {
             task.run::<Avx2>()
         }
-        #[target_feature(enable = "avx512f,avx2,bmi1,bmi2")]
+        #[target_feature(enable = "avx512f,avx2,bmi1,bmi2,popcnt")]
         fn avx512<T: Task>(task: T) -> T::Output {
             task.run::<Avx512>()
         }
@@ -116,6 +121,13 @@ pub fn prefetch<T>(value: &T) {
 pub(crate) fn prefetch_at<T>(items: &[T], index: usize) {
     // SAFETY: every x86-64 has the instruction, and it never faults.
     unsafe { _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().wrapping_add(index).cast()) }
+}
+
+/// A burst's hits as the words that vectors load and store.
+#[inline(always)]
+pub(crate) fn as_words(hits: &mut [Hit; BURST]) -> &mut [u64; BURST] {
+    // SAFETY: a `Hit` is a transparent `u64`, and the borrow passes on.
+    unsafe { &mut *std::ptr::from_mut(hits).cast() }
 }
 
 /// Defines methods that are always inlined, and may use the instructions of their type.

@@ -9,7 +9,7 @@ use flow::{BURST, Keys, Match, WORDS};
 use crate::mask::Mask;
 use crate::partition::{Partition, Shape};
 use crate::runs::CHUNK;
-use crate::search::Search;
+use crate::search::{Search, SparseSearch};
 use crate::{Hit, Isa, Lanes, Plan, Survey};
 
 /// How many rules a bucket takes that no further bit could tell apart.
@@ -34,11 +34,11 @@ pub struct Classifier {
     /// At least the key bits that some rule cares about.
     pub(crate) used: Mask,
     /// By falling `top`, so that a search can stop early.
-    partitions: Vec<Partition>,
+    pub(crate) partitions: Vec<Partition>,
     /// The rules that match everything.
     fallbacks: BTreeSet<Hit>,
     /// The best of those.
-    fallback: Hit,
+    pub(crate) fallback: Hit,
     drift: Drift,
 }
 
@@ -91,8 +91,20 @@ impl Classifier {
     /// Puts the best hit of each of `lanes` in `hits`, and returns the lanes that have one.
     #[inline]
     pub fn lookup(&self, keys: &Keys, lanes: Lanes, hits: &mut [Hit; BURST]) -> Lanes {
-        let (partitions, fallback) = (&self.partitions[..], self.fallback);
-        self.isa.run(Search { partitions, fallback, keys, lanes, hits })
+        hits.fill(self.fallback);
+        self.improve(keys, lanes, hits)
+    }
+
+    /// The same for lanes whose `hits` count unless this table has better ones. They must be at
+    /// least the fallback.
+    #[inline]
+    pub(crate) fn improve(&self, keys: &Keys, lanes: Lanes, hits: &mut [Hit; BURST]) -> Lanes {
+        let search = Search { table: self, keys, lanes, hits };
+        if SparseSearch::suits(lanes.count(), self.partitions.len()) {
+            self.isa.run(SparseSearch(search))
+        } else {
+            self.isa.run(search)
+        }
     }
 
     /// Adds a rule. No other in the table may have its hit.

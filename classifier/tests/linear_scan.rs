@@ -1,6 +1,6 @@
 //! Every instruction set answers as a linear scan does, whatever was done to the table.
 
-use classifier::{Classifier, Hit, Isa, Lanes, Memo};
+use classifier::{Classifier, Forest, Hit, Isa, Lanes, Memo};
 use flow::{BURST, Key, Keys, Match, Rank, RuleId, TableId, Ternary, WORDS};
 use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
@@ -10,6 +10,7 @@ use rand::{Rng, SeedableRng};
 struct Tables {
     rules: Vec<(Match, Hit)>,
     classifiers: Vec<Classifier>,
+    forests: Vec<Forest>,
     memo: Memo,
     /// The keys of the last check, which the memo may know.
     keys: Keys,
@@ -20,8 +21,17 @@ struct Tables {
 impl Tables {
     fn new(seed: u64) -> Self {
         let classifiers = Isa::available().map(Classifier::new).collect();
+        let forests = Isa::available().map(Forest::new).collect();
         let (rules, memo, keys) = Default::default();
-        Self { rules, classifiers, memo, keys, next_id: 0, rng: SmallRng::seed_from_u64(seed) }
+        Self {
+            rules,
+            classifiers,
+            forests,
+            memo,
+            keys,
+            next_id: 0,
+            rng: SmallRng::seed_from_u64(seed),
+        }
     }
 
     fn insert(&mut self, matches: Match, priority: u16) {
@@ -29,6 +39,7 @@ impl Tables {
             Hit::new(Rank { priority, id: RuleId(self.next_id) }, self.rng.random_range(0..9));
         self.next_id += 1;
         self.classifiers.iter_mut().for_each(|table| table.insert(&matches, hit));
+        self.forests.iter_mut().for_each(|forest| forest.insert(&matches, hit));
         self.rules.push((matches, hit));
     }
 
@@ -37,6 +48,10 @@ impl Tables {
         for table in &mut self.classifiers {
             assert!(table.remove(&matches, hit));
             assert!(!table.remove(&matches, hit));
+        }
+        for forest in &mut self.forests {
+            assert_eq!(forest.remove(hit).as_ref(), Some(&matches));
+            assert_eq!(forest.remove(hit), None);
         }
     }
 
@@ -79,6 +94,12 @@ impl Tables {
                 assert!(matched.into_iter().map(|lane| (lane, hits[lane])).eq(expected.copied()));
             }
         }
+        for forest in &self.forests {
+            let mut hits = [Hit::NONE; BURST];
+            let matched = forest.lookup(&keys, lanes, &mut hits);
+            assert_eq!(matched.into_iter().map(|l| (l, hits[l])).collect::<Vec<_>>(), expected);
+            assert_eq!(forest.len(), self.rules.len());
+        }
         self.keys = keys;
     }
 }
@@ -112,6 +133,8 @@ fn exact(rng: &mut SmallRng) -> Match {
 fn churn(seed: u64, size: usize, kinds: &[fn(&mut SmallRng) -> Match]) {
     let mut tables = Tables::new(seed);
     let mut plan = None;
+    let mut compilations = Vec::new();
+    let mut compiled = 0;
     for step in 0..4 * size {
         let growing = tables.rng.random_ratio(if step < 2 * size { 3 } else { 1 }, 4);
         if growing || tables.rules.is_empty() {
@@ -131,8 +154,17 @@ fn churn(seed: u64, size: usize, kinds: &[fn(&mut SmallRng) -> Match]) {
                 tables.check();
             }
             plan = tables.classifiers[0].survey().map(|survey| survey.plan());
+
+            for (forest, trees) in tables.forests.iter_mut().zip(&compilations) {
+                forest.adopt(trees);
+                compiled += forest.compiled_len();
+            }
+            (0..4).for_each(|_| tables.check());
+            let snapshots = tables.forests.iter().filter_map(Forest::snapshot);
+            compilations = snapshots.map(|snapshot| snapshot.compile()).collect();
         }
     }
+    assert!(compiled > 0, "too tame a test");
 }
 
 #[test]

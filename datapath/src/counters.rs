@@ -1,5 +1,7 @@
 //! Counters that one lcore writes and any thread reads.
 
+use std::iter::Sum;
+use std::ops::Add;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
@@ -68,7 +70,29 @@ impl SharedTraffic {
     }
 }
 
-/// What one lcore has seen of one rule.
+/// Some of a rule's packets.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Usage {
+    pub counts: Counts,
+    /// When the last of them came.
+    pub last_hit: Option<Time>,
+}
+
+impl Add for Usage {
+    type Output = Usage;
+
+    fn add(self, other: Usage) -> Usage {
+        Usage { counts: self.counts + other.counts, last_hit: self.last_hit.max(other.last_hit) }
+    }
+}
+
+impl Sum for Usage {
+    fn sum<I: Iterator<Item = Usage>>(parts: I) -> Usage {
+        parts.fold(Usage::default(), Add::add)
+    }
+}
+
+/// What one lcore has seen of one rule or cut.
 #[derive(Debug, Default)]
 pub(crate) struct RuleCounters {
     traffic: Traffic,
@@ -82,12 +106,22 @@ impl RuleCounters {
         self.last_hit.set(now.0);
     }
 
-    pub fn counts(&self) -> Counts {
-        self.traffic.get()
+    /// Starts to fetch the counters, which may straddle two cache lines.
+    #[inline]
+    pub fn prefetch(&self) {
+        classifier::prefetch(&self.traffic);
+        classifier::prefetch(&self.last_hit);
     }
 
-    pub fn last_hit(&self) -> Option<Time> {
-        (self.traffic.packets.get() > 0).then(|| Time(self.last_hit.get()))
+    /// Counts the bytes of a packet that is counted elsewhere.
+    #[inline]
+    pub fn add_bytes(&self, bytes: usize) {
+        self.traffic.bytes.add(bytes as u64);
+    }
+
+    pub fn usage(&self) -> Usage {
+        let counts = self.traffic.get();
+        Usage { counts, last_hit: (counts.packets > 0).then(|| Time(self.last_hit.get())) }
     }
 
     /// Only for a rule that no lcore can see.
@@ -97,15 +131,21 @@ impl RuleCounters {
     }
 }
 
-/// One lcore's counters for a run of rule ids. Pages let the set grow while lcores count.
+/// One lcore's counters for a run of rule ids or cut slots. Pages let the set grow while lcores count.
 #[derive(Clone, Debug)]
 pub(crate) struct RulePage(Arc<[RuleCounters; RulePage::RULES]>);
 
 impl RulePage {
     pub const RULES: usize = 1 << 12;
 
-    pub fn new() -> Self {
-        Self(Arc::new(std::array::from_fn(|_| RuleCounters::default())))
+    /// Gives each lcore one more page, and returns the new ones.
+    pub fn add_to_each(lcores: &mut [Vec<RulePage>]) -> Vec<RulePage> {
+        let add = |pages: &mut Vec<RulePage>| {
+            let page = Self(Arc::new(std::array::from_fn(|_| RuleCounters::default())));
+            pages.push(page.clone());
+            page
+        };
+        lcores.iter_mut().map(add).collect()
     }
 
     /// The counters of `rule` among one lcore's `pages`.
@@ -120,6 +160,7 @@ pub(crate) struct TableCounters {
     pub lookups: Counter,
     pub matched: Counter,
     pub software: Counter,
+    pub bypassed: Counter,
 }
 
 #[derive(Debug, Default)]

@@ -10,7 +10,7 @@ use crate::counters::{Counter, defaults};
 /// The way that a packet took. Of several that apply, the last in this order names it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Path {
-    /// Every rule that it met is in the TCAM.
+    /// The fast tier found every rule that it met.
     Tcam,
     /// Software handled it in at least one table.
     Software,

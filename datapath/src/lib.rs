@@ -8,6 +8,7 @@
 
 #![forbid(unsafe_code)]
 
+mod bypass;
 mod capture;
 mod config;
 mod control;
@@ -32,6 +33,7 @@ mod programs;
 mod sampler;
 mod server;
 mod state;
+mod tcam;
 mod trace;
 mod tuner;
 mod upcall;
@@ -39,7 +41,7 @@ mod worker;
 
 pub use capture::{Capture, Captured, Direction};
 pub use config::{BitRate, Config, PortConfig, QueueConfig, SPARE_PORTS};
-pub use control::{Control, Full, Passage};
+pub use control::{Control, Full, MAX_CUTS, Passage};
 pub use drops::DropReason;
 pub use egress::QUEUE_LEN;
 pub use group::{GroupCounts, MAX_GROUP_DEPTH};

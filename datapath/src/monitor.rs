@@ -67,7 +67,7 @@ pub struct TableCounts {
     pub lookups: u64,
     /// Those that found a rule.
     pub matched: u64,
-    /// Those that found a rule of the software tier.
+    /// Those whose rule the software table found.
     pub software: u64,
 }
 
@@ -146,6 +146,12 @@ impl Monitor {
             matched: sum.matched + table.matched.get(),
             software: sum.software + table.software.get(),
         })
+    }
+
+    /// The lookups in a table for which a busy lcore skipped the TCAM, since it did not pay.
+    pub fn bypassed(&self, table: TableId) -> u64 {
+        let tables = self.lcores.iter().filter_map(|lcore| lcore.tables.get(table.index()));
+        tables.map(|table| table.bypassed.get()).sum()
     }
 
     /// The latency of every packet that was sent by way of `path`, in nanoseconds.

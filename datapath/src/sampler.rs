@@ -1,21 +1,32 @@
-//! Samples of the software tier's traffic, from which the agent learns which rules are busy.
+//! Samples of the packets that one entry of the fast tier did not serve.
 //!
-//! Up to some 50,000 packets a second, each is a sample. Above that, a random one in so many is.
+//! From them the agent learns which software rules are busy, which parts of them the traffic uses,
+//! and which paths it takes through the tables. Up to some 50,000 packets a second of each kind,
+//! every packet is a sample. Above that, a random one in so many is.
 
 use std::time::Duration;
 
 use classifier::{Hit, Lanes};
-use flow::{BURST, Sighting, Time};
+use flow::{BURST, Keys, RulePath, Sample, Time};
 use rtrb::{Consumer, Producer, RingBuffer};
 
-const RING: usize = 4096;
+const RING: usize = 2048;
 /// The stride is set anew after each window, for about so many samples in the next.
 const WINDOW: Duration = Duration::from_millis(1);
 const PER_WINDOW: u64 = 50;
 
 pub(crate) struct Sampler {
-    ring: Producer<Sighting>,
-    /// The packets since the last sample that the ring took.
+    ring: Producer<Sample>,
+    software: Picker,
+    paths: Picker,
+    /// The samples of the burst in progress whose paths are being noted, each with its lane.
+    followed: Vec<(usize, Sample)>,
+}
+
+/// Picks packets from a stream of them.
+#[derive(Default)]
+struct Picker {
+    /// The packets since the last sample that was taken.
     unreported: u32,
     /// How many packets pass before the next sample.
     skip: u32,
@@ -32,35 +43,89 @@ struct Window {
     samples: u64,
 }
 
-pub(crate) fn channel() -> (Sampler, Consumer<Sighting>) {
-    let ((ring, sightings), window) = (RingBuffer::new(RING), Window::default());
-    (Sampler { ring, unreported: 0, skip: 0, stride: 1, window, random: 1 }, sightings)
+pub(crate) fn channel() -> (Sampler, Consumer<Sample>) {
+    let (ring, samples) = RingBuffer::new(RING);
+    let followed = Vec::with_capacity(BURST);
+    (Sampler { ring, software: Picker::new(), paths: Picker::new(), followed }, samples)
 }
 
 impl Sampler {
-    /// Takes the packets of a burst whose hits are software rules.
+    /// Takes the packets of a burst that the software table has found rules for.
     #[inline]
-    pub fn observe(&mut self, lanes: Lanes, hits: &[Hit; BURST], now: Time) {
+    pub fn observe_software(&mut self, lanes: Lanes, keys: &Keys, hits: &[Hit; BURST], now: Time) {
+        self.software.pick(lanes, now, |lane, packets| {
+            let rules = RulePath::from_iter([hits[lane].rule()]);
+            self.ring.push(Sample { key: keys.get(lane), rules, packets }).is_ok()
+        });
+    }
+
+    /// Picks the packets to follow from those that have a rule in the first table.
+    #[inline]
+    pub fn start_paths(&mut self, lanes: Lanes, keys: &Keys, now: Time) {
+        self.paths.pick(lanes, now, |lane, packets| {
+            let sample = Sample { key: keys.get(lane), rules: RulePath::new(), packets };
+            self.followed.push((lane, sample));
+            true
+        });
+    }
+
+    /// Notes the rules that `lanes` have got in a table.
+    #[inline]
+    pub fn extend_paths(&mut self, lanes: Lanes, hits: &[Hit; BURST]) {
+        for (lane, sample) in &mut self.followed {
+            if lanes.contains(*lane) && !sample.rules.is_full() {
+                sample.rules.push(hits[*lane].rule());
+            }
+        }
+    }
+
+    /// Reports the followed packets that have met more than one rule.
+    #[inline]
+    pub fn finish_paths(&mut self) {
+        for (_, sample) in self.followed.drain(..) {
+            if sample.rules.len() > 1 {
+                // A full ring only makes the paths seem less busy.
+                self.ring.push(sample).ok();
+            }
+        }
+    }
+}
+
+impl Picker {
+    fn new() -> Self {
+        Self { stride: 1, random: 1, ..Self::default() }
+    }
+
+    /// Calls `take` with each picked lane and the packets that it stands for. If that returns
+    /// false, the next sample stands for those too.
+    #[inline]
+    fn pick(&mut self, lanes: Lanes, now: Time, take: impl FnMut(usize, u32) -> bool) {
         if now >= self.window.start + WINDOW {
             self.next_window(now);
         }
         let count = lanes.count() as u32;
         self.window.packets += u64::from(count);
-        if let Some(skip) = self.skip.checked_sub(count) {
-            (self.skip, self.unreported) = (skip, self.unreported.saturating_add(count));
+        if count <= self.skip {
+            self.pass(count);
         } else {
-            self.sample(lanes, hits);
+            self.sample(lanes, take);
         }
     }
 
+    #[inline]
+    fn pass(&mut self, packets: u32) {
+        self.skip -= packets;
+        self.unreported = self.unreported.saturating_add(packets);
+    }
+
     #[inline(never)]
-    fn sample(&mut self, lanes: Lanes, hits: &[Hit; BURST]) {
-        let (mut left, mut lanes) = (lanes.count() as u32, lanes.into_iter());
+    fn sample(&mut self, lanes: Lanes, mut take: impl FnMut(usize, u32) -> bool) {
+        let mut left = lanes.count() as u32;
+        let mut lanes = lanes.into_iter();
         while let Some(lane) = lanes.nth(self.skip as usize) {
             left -= self.skip + 1;
             let packets = self.unreported.saturating_add(self.skip + 1);
-            let is_reported = self.ring.push(Sighting { rule: hits[lane].rule(), packets }).is_ok();
-            self.unreported = if is_reported { 0 } else { packets };
+            self.unreported = if take(lane, packets) { 0 } else { packets };
             self.window.samples += 1;
             // A surge must not fill the ring before its window ends.
             if self.window.samples.is_multiple_of(2 * PER_WINDOW) {
@@ -70,7 +135,7 @@ impl Sampler {
             self.skip =
                 ((u64::from(self.random) * u64::from(self.longest_skip() + 1)) >> 32) as u32;
         }
-        (self.skip, self.unreported) = (self.skip - left, self.unreported.saturating_add(left));
+        self.pass(left);
     }
 
     #[inline(never)]
@@ -92,29 +157,31 @@ mod tests {
 
     use super::*;
 
-    /// The sightings of 20 ms of bursts, one in every `gap_ns`, in which lane 5 has rule 1.
-    fn sightings(gap_ns: usize) -> Vec<Sighting> {
+    /// The samples of 20 ms of bursts, one in every `gap_ns`, in which lane 5 has rule 1.
+    fn samples(gap_ns: usize) -> Vec<Sample> {
         let hit = |lane| Hit::new(Rank { priority: 0, id: RuleId(u32::from(lane == 5)) }, 0);
-        let ((mut sampler, mut ring), hits) = (channel(), std::array::from_fn(hit));
+        let hits = std::array::from_fn(hit);
+        let keys = Keys::default();
+        let (mut sampler, mut ring) = channel();
         for now in (0..20_000_000).step_by(gap_ns) {
-            sampler.observe(Lanes::first(8), &hits, Time(now));
+            sampler.observe_software(Lanes::first(8), &keys, &hits, Time(now));
         }
         std::iter::from_fn(|| ring.pop().ok()).collect()
     }
 
     #[test]
     fn light_traffic_is_reported_packet_by_packet() {
-        let sightings = sightings(200_000);
-        assert_eq!((sightings.len(), sightings.iter().all(|one| one.packets == 1)), (800, true));
+        let samples = samples(200_000);
+        assert_eq!((samples.len(), samples.iter().all(|one| one.packets == 1)), (800, true));
     }
 
     #[test]
     fn heavy_traffic_is_sampled_fairly_and_its_total_is_kept() {
-        let sightings = sightings(1000);
-        assert!((800..1500).contains(&sightings.len()), "{}", sightings.len());
-        let total: u32 = sightings.iter().map(|one| one.packets).sum();
+        let samples = samples(1000);
+        assert!((800..1500).contains(&samples.len()), "{}", samples.len());
+        let total: u32 = samples.iter().map(|one| one.packets).sum();
         assert!((159_600..=160_000).contains(&total), "{total}");
-        let share = sightings.len() / sightings.iter().filter(|one| one.rule.0 == 1).count();
+        let share = samples.len() / samples.iter().filter(|one| one.rules[0].0 == 1).count();
         assert!((6..=9).contains(&share), "one in {share}");
     }
 }

@@ -6,9 +6,9 @@
 
 use std::sync::Arc;
 
-use classifier::{Classifier, Hit, Place, Plan};
+use classifier::{Classifier, Forest, Hit, Place, Plan};
 use flow::packet::Parser;
-use flow::{GroupId, Match, MeterId, PortNo, RuleId, TableId, Tier, WORDS, WordSet};
+use flow::{CoverMap, CoverMapId, GroupId, Match, MeterId, PortNo, TableId, WORDS, WordSet};
 use left_right::Absorb;
 use rustc_hash::FxHashMap;
 
@@ -19,6 +19,7 @@ use crate::marks::{Marks, Meaning};
 use crate::meter::MeterEntry;
 use crate::program::Program;
 use crate::programs::ProgramId;
+use crate::tcam::{CutSlot, PathSummary, Piece, Steps, Tcam};
 
 /// How many changes it takes for a cache line to arrive.
 const PREFETCH_LEAD: usize = 8;
@@ -72,7 +73,9 @@ pub(crate) struct State {
     pub numbers: Vec<PortNo>,
     /// `None` unless NICs are the fast tier.
     pub marks: Option<Marks>,
-    /// Each table's rules, of both tiers. A hit's payload is its program.
+    pub tcam: Tcam,
+    /// The software table of each flow table. It keeps the TCAM's rules too, so that a migration
+    /// leaves it alone and an lcore may bypass the TCAM. A hit's payload is its program.
     pub tables: Vec<Classifier>,
     /// Reads the key words that some rule needs.
     pub parser: Parser,
@@ -81,24 +84,10 @@ pub(crate) struct State {
     pub meters: FxHashMap<MeterId, Arc<MeterEntry>>,
     /// For each lcore, its counters of every rule.
     pub rule_pages: Vec<Vec<RulePage>>,
-    /// One bit for each rule, set if it is in the software tier.
-    software: Vec<u64>,
-    /// How many rules need each key word.
+    /// The same for every cut of the TCAM.
+    pub cut_pages: Vec<Vec<RulePage>>,
+    /// How many rules and TCAM entries need each key word.
     word_users: [u32; WORDS],
-}
-
-/// The tier of every rule.
-#[derive(Clone, Copy)]
-pub(crate) struct Tiers<'a>(&'a [u64]);
-
-impl Tiers<'_> {
-    #[inline]
-    pub fn of(self, rule: RuleId) -> Tier {
-        match self.0[rule.index() / 64] >> (rule.index() % 64) & 1 {
-            0 => Tier::Tcam,
-            _ => Tier::Software,
-        }
-    }
 }
 
 pub(crate) enum Change {
@@ -110,17 +99,25 @@ pub(crate) enum Change {
     /// The first copy to get a rule notes its place, so that the second need not choose.
     Insert(TableId, Match, Hit, Option<Place>),
     Remove(TableId, Match, Hit),
-    Tier(RuleId, Tier),
     Regroup(TableId, Box<Plan>),
+    WriteTcam(TableId, Match, Hit),
+    EraseTcam(TableId, Hit),
+    AdoptTrees(TableId, Box<Forest>),
+    Piece(CutSlot, Piece),
+    Path(CutSlot, Box<PathSummary>, Box<Steps>),
+    CoverMap(CoverMapId, CoverMap),
+    AllowBypass(bool),
     Program(ProgramId, Box<Program>),
     Group(GroupId, Option<Arc<GroupEntry>>),
     Meter(MeterId, Option<Arc<MeterEntry>>),
     /// Makes room for more rule ids, with a page for each lcore.
     Grow(Vec<RulePage>),
+    /// The same for more cuts.
+    GrowCuts(Vec<RulePage>),
 }
 
 impl Change {
-    /// The table and match of a rule that comes or goes.
+    /// The table and match of a rule that enters or leaves the software table.
     fn rule(&self) -> Option<(TableId, &Match)> {
         match self {
             Change::Insert(table, matches, ..) | Change::Remove(table, matches, _) => {
@@ -138,20 +135,16 @@ impl State {
             ports: vec![PortState::default(); config.ports.len()],
             numbers: config.ports.iter().map(|port| port.number).collect(),
             marks: None,
+            tcam: Tcam::default(),
             tables: vec![Classifier::default(); TableId::COUNT],
             parser: Parser::new(WordSet::NONE),
             programs: Vec::new(),
             groups: FxHashMap::default(),
             meters: FxHashMap::default(),
             rule_pages: vec![Vec::new(); config.lcores],
-            software: Vec::new(),
+            cut_pages: vec![Vec::new(); config.lcores],
             word_users: [0; WORDS],
         }
-    }
-
-    #[inline]
-    pub fn tiers(&self) -> Tiers<'_> {
-        Tiers(&self.software)
     }
 
     fn apply(&mut self, change: &mut Change) {
@@ -179,11 +172,23 @@ impl State {
                     self.count_words(matches.words(), -1);
                 }
             }
-            Change::Tier(rule, tier) => {
-                let (word, bit) = (&mut self.software[rule.index() / 64], rule.index() % 64);
-                *word = *word & !(1 << bit) | u64::from(*tier == Tier::Software) << bit;
-            }
             Change::Regroup(table, plan) => self.tables[table.index()].regroup(plan),
+            Change::WriteTcam(table, matches, hit) => {
+                self.tcam.table_mut(*table).insert(matches, *hit);
+                self.count_words(matches.words(), 1);
+            }
+            Change::EraseTcam(table, hit) => {
+                if let Some(matches) = self.tcam.table_mut(*table).remove(*hit) {
+                    self.count_words(matches.words(), -1);
+                }
+            }
+            Change::AdoptTrees(table, compiled) => self.tcam.table_mut(*table).adopt(compiled),
+            Change::Piece(slot, piece) => self.tcam.set_piece(*slot, piece.clone()),
+            Change::Path(slot, summary, steps) => {
+                self.tcam.set_path(*slot, **summary, Steps::clone(steps));
+            }
+            Change::CoverMap(id, map) => self.tcam.set_cover_map(*id, map),
+            Change::AllowBypass(is_allowed) => self.tcam.may_bypass = *is_allowed,
             Change::Program(id, program) => {
                 let id = *id as usize;
                 self.programs.resize_with(self.programs.len().max(id + 1), Program::default);
@@ -193,12 +198,8 @@ impl State {
             Change::Group(id, None) => drop(self.groups.remove(id)),
             Change::Meter(id, Some(meter)) => drop(self.meters.insert(*id, meter.clone())),
             Change::Meter(id, None) => drop(self.meters.remove(id)),
-            Change::Grow(pages) => {
-                for (lcore, page) in self.rule_pages.iter_mut().zip(pages) {
-                    lcore.push(page.clone());
-                }
-                self.software.resize(self.software.len() + RulePage::RULES / 64, 0);
-            }
+            Change::Grow(pages) => append(&mut self.rule_pages, pages),
+            Change::GrowCuts(pages) => append(&mut self.cut_pages, pages),
         }
     }
 
@@ -209,6 +210,13 @@ impl State {
             used.0 = used.0 & !(1 << word) | u16::from(self.word_users[word] > 0) << word;
         }
         self.parser = Parser::new(used);
+    }
+}
+
+/// Gives each lcore its new page.
+fn append(lcores: &mut [Vec<RulePage>], pages: &[RulePage]) {
+    for (lcore, page) in lcores.iter_mut().zip(pages) {
+        lcore.push(page.clone());
     }
 }
 

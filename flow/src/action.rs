@@ -142,4 +142,36 @@ impl Instructions {
     pub fn actions(&self) -> impl Iterator<Item = &Action> {
         self.apply.iter().chain(&self.write)
     }
+
+    /// One list of actions that does what the rules of a whole path do one after the other. A
+    /// device with a single table can run it.
+    ///
+    /// There is none if the path goes on to another table, or has a meter or an action that acts
+    /// on behalf of its own rule, or if the action set ends up with more than one action.
+    pub fn flatten<'a>(path: impl IntoIterator<Item = &'a Instructions>) -> Option<Vec<Action>> {
+        let is_plain = |action: &Action| match *action {
+            Action::Output { port, .. } => port != PortNo::CONTROLLER,
+            Action::Edit(_) | Action::SetQueue(_) => true,
+            // A group's buckets may send to the controller, whose packet-in names the rule.
+            Action::Group(_) | Action::InsertFlow(_) | Action::Hold(_) => false,
+        };
+        let mut applied = Vec::new();
+        let mut written = Vec::new();
+        let mut next_table = None;
+        for instructions in path {
+            if instructions.meter.is_some() || !instructions.actions().all(is_plain) {
+                return None;
+            }
+            applied.extend(&instructions.apply);
+            // A later output replaces an earlier one in the action set.
+            let writes_output = matches!(instructions.write[..], [Action::Output { .. }]);
+            if instructions.clear || writes_output && matches!(written[..], [Action::Output { .. }])
+            {
+                written.clear();
+            }
+            written.extend(&instructions.write);
+            next_table = instructions.goto;
+        }
+        (next_table.is_none() && written.len() <= 1).then(|| [applied, written].concat())
+    }
 }

@@ -15,6 +15,13 @@ pub struct Ternary {
     pub mask: u64,
 }
 
+/// Every number that has no bit outside `bits`, in rising order: the values that a mask leaves open.
+pub fn subsets(bits: u64) -> impl Iterator<Item = u64> + Clone {
+    // The subtraction counts upwards in those bits alone, and wraps to zero after the last.
+    let next = move |&last: &u64| Some(last.wrapping_sub(bits) & bits).filter(|&next| next != 0);
+    std::iter::successors(Some(0), next)
+}
+
 /// A condition on one field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FieldMatch {
@@ -187,10 +194,14 @@ impl Match {
     /// Whether some key meets both matches.
     #[inline]
     pub fn overlaps(&self, other: &Match) -> bool {
-        self.terms().all(|(word, ours)| {
-            let theirs = other.term(word);
+        let agree = |ours: Ternary, theirs: Ternary| {
             (ours.value ^ theirs.value) & ours.mask & theirs.mask == 0
-        })
+        };
+        // The rules of a table mostly use the same words, which then need no search.
+        if self.words == other.words {
+            return self.terms.iter().zip(&other.terms).all(|(&ours, &theirs)| agree(ours, theirs));
+        }
+        self.terms().all(|(word, ours)| agree(ours, other.term(word)))
     }
 
     /// Whether every key that meets `other` meets this match too.
@@ -200,6 +211,16 @@ impl Match {
             let theirs = other.term(word);
             ours.mask & !theirs.mask == 0 && theirs.value & ours.mask == ours.value
         })
+    }
+
+    /// The match of the keys that meet both. The two must overlap.
+    #[must_use]
+    pub fn intersection(&self, other: &Match) -> Match {
+        Match::from_words((self.words | other.words).iter().map(|word| {
+            let ours = self.term(word);
+            let theirs = other.term(word);
+            (word, Ternary { value: ours.value | theirs.value, mask: ours.mask | theirs.mask })
+        }))
     }
 
     /// As [`Match::bits_of`], for a field of less than a word, as every prerequisite is.

@@ -9,6 +9,7 @@
 
 mod agent;
 mod config;
+mod deprecated;
 mod endpoint;
 mod limits;
 mod net;

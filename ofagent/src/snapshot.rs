@@ -11,7 +11,7 @@ pub struct Snapshot {
     pub placement: placement::Counts,
     /// The idle-expired rules that stay.
     pub cache: CacheCounts,
-    /// What the NICs hold, if they are the fast tier.
+    /// What the fast tier's device holds, if it has one.
     pub offload: Option<offload::Counts>,
     /// What became of Insert Flow actions.
     pub insertions: InsertionCounts,

@@ -1,28 +1,26 @@
-//! NICs as the fast tier.
+//! The interface of the fast tier, and its back ends.
 //!
-//! Placement chooses the TCAM's rules as it does for the model. A [`Mirror`] follows its steps and
-//! gives each such rule of the first table a flow in each NIC. The contract:
-//!
-//! - A flow *marks* packets, and lcores check each mark. So no state of a NIC, however stale or
-//!   wrong, can misdirect a packet that reaches an lcore, and those flows need never be waited for.
-//! - In [`Mode::Full`], a second flow *switches* them: the NIC drops or forwards them alone. It is
-//!   made only after that of every higher rule that overlaps it, and destroyed before any of those.
-//! - Every call into a driver is made on a thread of its own.
+//! The agent drives any [`FastTier`] alike. [`LcoreTcam`] is the default, and [`Mirror`] puts the
+//! rules in NICs through `rte_flow`.
 
 #![forbid(unsafe_code)]
 
 mod driver;
 mod flows;
+mod lcore_tcam;
 mod mirror;
 mod nic;
 mod refusals;
+mod tier;
 
 use std::fmt;
 use std::str::FromStr;
 
 pub use flows::COUNTER_LAG;
-pub use mirror::{Counts, Mirror, Verdict};
+pub use lcore_tcam::LcoreTcam;
+pub use mirror::Mirror;
 pub use nic::{Nic, unfit};
+pub use tier::{Abilities, Checkpoint, Counts, Entry, FastTier, Verdict};
 
 /// What NICs are asked to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

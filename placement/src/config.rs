@@ -50,6 +50,14 @@ impl Config {
         self.tcam.slots.saturating_add(software)
     }
 
+    /// Whether speed alone decides what the fast tier does: the policy is adaptive, there is no
+    /// budget, and any entry takes one slot at once.
+    pub fn is_unconstrained(&self) -> bool {
+        self.policy == Policy::Adaptive
+            && self.software_budget.is_none()
+            && self.tcam == Design::plain(self.tcam.slots)
+    }
+
     /// The fill threshold, in slots.
     pub(crate) fn high_water(&self) -> usize {
         ((self.tcam.slots as f64 * self.fill_threshold).ceil() as usize).min(self.tcam.slots)

@@ -1,13 +1,14 @@
 //! Finds rules by match, among those that one tier holds of one table.
 //!
 //! Rules with the same mask form a *shape*, in which they are hashed by value. A query that fixes
-//! all the bits of a shape costs one probe. Any other has to read the whole shape, unless the
-//! shape's priorities, or the bits that its rules have in common, rule it out.
+//! all the bits of a shape costs one probe, and a search that leaves a few of them open costs one
+//! for each of their values. Any other has to read the whole shape, unless the shape's priorities,
+//! or the bits that its rules have in common, rule it out.
 
 use std::hash::Hasher;
 use std::ops::RangeInclusive;
 
-use flow::{Key, Match, RuleId, Ternary};
+use flow::{Key, Match, RuleId, Ternary, subsets};
 use hashbrown::HashTable;
 use rustc_hash::FxHasher;
 
@@ -25,6 +26,21 @@ impl Effort {
     pub fn spend(&mut self, amount: usize) -> Result<(), GaveUp> {
         self.0 = self.0.checked_sub(amount).ok_or(GaveUp)?;
         Ok(())
+    }
+
+    /// The first of `ids` that `accepts` takes. Each one that it looks at costs one.
+    pub fn find(
+        &mut self,
+        ids: impl Iterator<Item = RuleId>,
+        mut accepts: impl FnMut(RuleId) -> bool,
+    ) -> Result<Option<RuleId>, GaveUp> {
+        for id in ids {
+            self.spend(1)?;
+            if accepts(id) {
+                return Ok(Some(id));
+            }
+        }
+        Ok(None)
     }
 }
 
@@ -79,6 +95,11 @@ impl Index {
         }
     }
 
+    /// How many different masks its rules have.
+    pub fn masks(&self) -> usize {
+        self.shapes.len()
+    }
+
     /// The rule with this priority and match.
     pub fn find(&self, priority: u16, matches: &Match, rules: &[Rule]) -> Option<RuleId> {
         let shape =
@@ -123,17 +144,12 @@ impl Index {
             if !shape.priorities.meets(&priorities) || !shape.hull.overlaps(matches) {
                 continue;
             }
-            if !has_bits_of(matches, &shape.mask) && shape.rules.len() > effort.0 {
-                return Err(GaveUp);
-            }
-            for id in shape.candidates(matches) {
-                effort.spend(1)?;
+            let accepts = |id: RuleId| {
                 let rule = &rules[id.index()];
-                let overlaps =
-                    priorities.contains(&rule.priority) && rule.matches.overlaps(matches);
-                if overlaps && wanted(id) {
-                    return Ok(Some(id));
-                }
+                priorities.contains(&rule.priority) && rule.matches.overlaps(matches) && wanted(id)
+            };
+            if let Some(id) = shape.search(matches, rules, effort, accepts)? {
+                return Ok(Some(id));
             }
         }
         Ok(None)
@@ -158,6 +174,44 @@ impl Shape {
                 (word, Ternary { mask: term.mask & !differing, ..term })
             }));
         }
+    }
+
+    /// The first rule that `accepts` takes, of at least those that overlap `query`.
+    fn search(
+        &self,
+        query: &Match,
+        rules: &[Rule],
+        effort: &mut Effort,
+        mut accepts: impl FnMut(RuleId) -> bool,
+    ) -> Result<Option<RuleId>, GaveUp> {
+        let open_in = |word: usize| self.mask.term(word).mask & !query.term(word).mask;
+        let mut open_words = self.mask.words().iter().filter(|&word| open_in(word) != 0);
+        let Some(word) = open_words.next() else {
+            return effort.find(self.probe(|word| query.term(word).value), accepts);
+        };
+        let open = open_in(word);
+        let probes = 1usize.checked_shl(open.count_ones()).filter(|_| open_words.next().is_none());
+        let Some(probes) = probes.filter(|&probes| probes < self.rules.len()) else {
+            let is_affordable = self.rules.len() <= effort.0;
+            return if is_affordable {
+                effort.find(self.rules.iter().copied(), accepts)
+            } else {
+                Err(GaveUp)
+            };
+        };
+        // A /22 among a million /24s takes four probes.
+        effort.spend(probes)?;
+        for varied in subsets(open) {
+            let read = |at: usize| query.term(at).value | if at == word { varied } else { 0 };
+            // A probe also finds rules of other values, which must not be reported twice.
+            let own = self
+                .probe(read)
+                .filter(|id| rules[id.index()].matches.term(word).value & open == varied);
+            if let Some(id) = effort.find(own, &mut accepts)? {
+                return Ok(Some(id));
+            }
+        }
+        Ok(None)
     }
 
     /// At least the rules that overlap `query`.

@@ -4,6 +4,9 @@
 //! them in [`Step`]s. After each step, a search of the TCAM and then of the software table finds
 //! the rule that one priority-ordered table would.
 //!
+//! Where the fast tier allows, it also holds [cuts](flow::Cut): pieces of rules that have too many
+//! others above them, and busy paths through several tables.
+//!
 //! [`Placement`] measures the rules' rates, and lets a [`Policy`] choose the moves. A [`Cache`]
 //! keeps account of the expired rules that stay in vacant space.
 
@@ -12,6 +15,7 @@
 mod board;
 mod cache;
 mod config;
+mod cuts;
 mod device;
 mod index;
 mod load;
@@ -20,11 +24,13 @@ mod policy;
 mod rate;
 mod rates;
 mod rule;
+mod sieve;
 mod step;
 mod tiers;
 
 pub use cache::{Cache, CacheSize};
 pub use config::Config;
+pub use cuts::{CutLimits, CutStep};
 pub use placement::{Counts, Full, Placement};
 pub use policy::Policy;
 pub use rule::{Reason, Rule, Tie};

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use flow::{Pps, RuleId, Sighting, Tier, Time};
+use flow::{CutId, Pps, RuleId, Sample, Sighting, Tier, Time};
 use rustc_hash::FxHashMap;
 
 use crate::board::{Board, State};
 use crate::policy::Chooser;
-use crate::{Backend, Config, Reading, Reason, Rule, Tie, Tiers};
+use crate::{Backend, Config, CutLimits, Reading, Reason, Rule, Tie, Tiers};
 
 /// The most TCAM rules that one tick reads, and how often each is read if that allows.
 const PAGE: usize = 2048;
@@ -29,7 +29,7 @@ pub struct Counts {
     pub software_rules: u64,
     /// The TCAM entries that stand in for software rules.
     pub covers: u64,
-    /// The slots that rules and covers take.
+    /// The slots that rules, covers and cuts take.
     pub used_slots: u64,
     /// The moves of a slot within the TCAM.
     pub slot_moves: u64,
@@ -60,6 +60,8 @@ pub struct Placement {
     /// Where the pass over the TCAM's rules goes on, and when the next may begin.
     resume: Option<RuleId>,
     next_pass: Time,
+    /// Where the pass over the cuts goes on.
+    resume_cuts: Option<CutId>,
     rejected: u64,
 }
 
@@ -70,8 +72,16 @@ impl Placement {
         let (rates, load) = Default::default();
         let state =
             State { config, tiers, rates, load, demotions: 0, promotions: 0, is_forced: false };
-        let (capacity, last_tick, resume, next_pass, rejected) = Default::default();
-        Self { state, chooser, capacity, last_tick, resume, next_pass, rejected }
+        Self {
+            state,
+            chooser,
+            capacity: None,
+            last_tick: None,
+            resume: None,
+            next_pass: Time(0),
+            resume_cuts: None,
+            rejected: 0,
+        }
     }
 
     /// The settings.
@@ -85,6 +95,12 @@ impl Placement {
             self.chooser = config.policy.chooser();
         }
         self.state.config = Config { tcam: self.config().tcam.clone(), ..config };
+    }
+
+    /// Lets the adaptive policy put cuts in the fast tier, while its settings are
+    /// [unconstrained](Config::is_unconstrained).
+    pub fn allow_cuts(&mut self, limits: CutLimits) {
+        self.state.tiers.cuts.limits = limits;
     }
 
     /// The rules, and where they are.
@@ -118,7 +134,18 @@ impl Placement {
     /// The same from counters that are complete only up to a time.
     pub fn rate_until(&self, id: RuleId, reading: Reading, complete_until: Option<Time>) -> Pps {
         let time = reading.true_at(complete_until, self.tiers().now());
-        Pps(self.state.rates.get(id).read(reading, time).pps().into())
+        let own = self.state.rates.get(id).read(reading, time).pps();
+        let by_cuts: f64 = self.tiers().cuts_of(id).map(|(cut, _)| self.cut_rate(cut).0).sum();
+        Pps(f64::from(own) + by_cuts)
+    }
+
+    /// The rate of the packets that a cut serves.
+    ///
+    /// # Panics
+    ///
+    /// If the fast tier has no such cut.
+    pub fn cut_rate(&self, id: CutId) -> Pps {
+        Pps(self.tiers().cuts.served_pps(id).into())
     }
 
     /// The rate above which the software tier is overloaded: its budget or its capacity.
@@ -155,6 +182,11 @@ impl Placement {
         Board { state: &mut self.state, backend }.remove(id);
     }
 
+    /// Notes that a rule has other instructions, which ends the cuts that it is in.
+    pub fn revise(&mut self, id: RuleId, backend: &mut dyn Backend) {
+        self.state.tiers.remove_cuts_naming(id, backend);
+    }
+
     /// Takes back a removal. This cannot fail: if need be, the software tier exceeds its limits.
     pub fn restore(&mut self, id: RuleId, backend: &mut dyn Backend) -> Tier {
         self.place(id, backend).unwrap_or_else(|Full| {
@@ -181,10 +213,16 @@ impl Placement {
     /// Places a rule that was removed, as if it were new.
     pub fn place(&mut self, id: RuleId, backend: &mut dyn Backend) -> Result<Tier, Full> {
         let board = &mut Board { state: &mut self.state, backend };
-        let is_placed = match board.tiers.rule(id).tie {
-            _ if board.tiers.rule(id).is_pinned_to_tcam() => board.force_into_tcam(id),
-            Some(Tie::Pinned(Tier::Software)) => board.add_to_software(id, Reason::Pinned),
-            _ => self.chooser.admit(board, id),
+        let is_placed = loop {
+            let is_placed = match board.tiers.rule(id).tie {
+                _ if board.tiers.rule(id).is_pinned_to_tcam() => board.force_into_tcam(id),
+                Some(Tie::Pinned(Tier::Software)) => board.add_to_software(id, Reason::Pinned),
+                _ => self.chooser.admit(board, id),
+            };
+            // No rule is refused for the sake of a cut.
+            if is_placed || !board.evict_slowest_cut() {
+                break is_placed;
+            }
         };
         is_placed.then(|| self.tiers().rule(id).served_by()).ok_or(Full)
     }
@@ -202,11 +240,33 @@ impl Placement {
     /// Takes the sightings since the last tick, measures the rates that are due, and lets the
     /// policy move rules. Its work is bounded.
     pub fn tick(&mut self, now: Time, sightings: &[Sighting], backend: &mut dyn Backend) {
+        self.review(now, sightings, &[], backend);
+    }
+
+    /// The same with whole samples, from which cuts can be made.
+    pub fn tick_sampled(&mut self, now: Time, samples: &[Sample], backend: &mut dyn Backend) {
+        let sightings: Vec<Sighting> = samples.iter().filter_map(Sample::sighting).collect();
+        let samples = if self.state.allows_cuts() { samples } else { &[] };
+        self.review(now, &sightings, samples, backend);
+    }
+
+    fn review(
+        &mut self,
+        now: Time,
+        sightings: &[Sighting],
+        samples: &[Sample],
+        backend: &mut dyn Backend,
+    ) {
         self.set_time(now);
         let span = now - self.last_tick.replace(now).unwrap_or(now);
-        let (due, limit) = (self.due_in_tcam(now), self.software_limit());
+        let due = self.due_in_tcam(now);
+        let due_cuts = self.due_cuts();
+        let limit = self.software_limit();
         let board = &mut Board { state: &mut self.state, backend };
         due.into_iter().for_each(|id| board.measure(id));
+        due_cuts.into_iter().for_each(|id| board.measure_cut(id));
+        // New settings may have ruled cuts out.
+        while !board.allows_cuts() && board.evict_slowest_cut() {}
         for _ in 0..PAGE {
             let Some(id) = board.state.rates.end_trial(now) else { break };
             board.measure(id);
@@ -214,18 +274,27 @@ impl Placement {
         let packets = sightings.iter().map(|sighting| u64::from(sighting.packets)).sum();
         board.state.load.observe(packets, span, limit);
         let seen = measure_sighted(board, sightings, span);
-        self.chooser.review(board, seen);
+        self.chooser.review(board, seen, samples);
         board.state.tiers.land(now, board.backend);
     }
 
     fn due_in_tcam(&mut self, now: Time) -> Vec<RuleId> {
         if self.resume.is_none() && now >= self.next_pass {
             (self.resume, self.next_pass) = (Some(RuleId(0)), now + TCAM_PERIOD);
+            self.resume_cuts.get_or_insert(CutId(0));
         }
         let residents = self.resume.map(|first| self.state.rates.residents(first));
         let mut ids = residents.into_iter().flatten();
         let page = ids.by_ref().take(PAGE).collect();
         self.resume = ids.next();
+        page
+    }
+
+    fn due_cuts(&mut self) -> Vec<CutId> {
+        let cuts = self.resume_cuts.map(|first| self.state.tiers.cuts.iter(first));
+        let mut ids = cuts.into_iter().flatten().map(|(id, _)| id);
+        let page = ids.by_ref().take(PAGE).collect();
+        self.resume_cuts = ids.next();
         page
     }
 }

@@ -18,7 +18,7 @@ const STOPPING: f32 = 0.15;
 /// A burst is this many times the known rate.
 const BURST_FACTOR: f32 = 8.0;
 /// The standard errors between a rate and what is assured of it.
-const DOUBT: f32 = 1.5;
+pub(crate) const DOUBT: f32 = 1.5;
 
 /// The counter and the clock are kept to their low bits, as only their differences matter.
 #[derive(Clone, Copy, Debug, Default)]
@@ -36,6 +36,12 @@ pub(crate) struct Rate {
 impl Rate {
     pub fn new(now: Time) -> Self {
         Self { anchor_ms: millis(now), ..Self::default() }
+    }
+
+    /// A rate that samples suggest. The first readings soon outweigh it.
+    pub fn expected(pps: f32, now: Time) -> Self {
+        const WEIGHT_MS: u32 = 50;
+        Self::at(Reading { packets: 0, last_hit: now }, pps, WEIGHT_MS)
     }
 
     pub fn pps(self) -> f32 {

@@ -53,11 +53,6 @@ impl Rates {
         self.residents.get(&id).map_or(0.0, |resident| resident.slots)
     }
 
-    /// A TCAM rule's packets a second for each slot that it is charged for.
-    pub fn merit(&self, id: RuleId) -> f32 {
-        self.pps(id) / self.slots(id)
-    }
-
     pub fn set(&mut self, id: RuleId, rate: Rate) {
         if rate.pps() == self.pps(id) {
             self.rates[id.index()] = rate;

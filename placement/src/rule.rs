@@ -82,6 +82,8 @@ reasons! {
     Field "field" "the TCAM cannot match its fields",
     Action "action" "the TCAM lacks one of its actions",
     Refused "refused" "a NIC has not taken it",
+    Pieces "pieces" "the TCAM holds the pieces of it that most of its traffic uses",
+    Paths "paths" "the TCAM holds the paths through the tables that most of its traffic takes",
 }
 
 impl Rule {
@@ -127,6 +129,11 @@ impl Rule {
     /// Whether a policy may put it in either tier.
     pub(crate) fn is_free(&self) -> bool {
         self.tie.is_none() && self.width > 0 && !self.is_refused
+    }
+
+    /// Whether it exists, and the fast tier may serve its packets.
+    pub(crate) fn may_be_cut(&self) -> bool {
+        self.tier().is_some() && self.bar_to_tcam().is_none()
     }
 
     pub(crate) fn is_pinned_to_tcam(&self) -> bool {

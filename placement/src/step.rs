@@ -1,8 +1,8 @@
 //! The changes that placement makes, and who follows them.
 
-use flow::{RuleId, Tier, Time};
+use flow::{CutId, Instructions, RuleId, Tier, Time};
 
-use crate::Tiers;
+use crate::{CutStep, Tiers};
 
 /// One change to the tiers. No step but an add or a removal changes which rule a packet gets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,7 +66,7 @@ impl Reading {
 
 /// What forwards the packets: it counts them for placement, and follows placement's steps.
 pub trait Backend {
-    /// What a rule has matched since it was added.
+    /// What a rule has matched since it was added, without the packets that cuts have served.
     fn read(&self, rule: RuleId) -> Reading;
 
     /// The time up to which a rule's packets are all counted, if its counters may be late.
@@ -76,4 +76,18 @@ pub trait Backend {
 
     /// Follows a step, which has left the tiers as they are now.
     fn follow(&mut self, step: Step, tiers: &Tiers);
+
+    /// Follows a change to the cuts. There are none unless they were
+    /// [allowed](crate::Placement::allow_cuts).
+    fn follow_cut(&mut self, _step: CutStep, _tiers: &Tiers) {}
+
+    /// What a cut has served since it was added.
+    fn read_cut(&self, _cut: CutId) -> Reading {
+        Reading::default()
+    }
+
+    /// What a rule does. Without that, no path is cut.
+    fn instructions(&self, _rule: RuleId) -> Option<&Instructions> {
+        None
+    }
 }

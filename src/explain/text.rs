@@ -35,26 +35,41 @@ pub fn rules(rules: Vec<Rule>) -> String {
 }
 
 pub fn tables(tables: Vec<explain::Table>) -> String {
-    let columns =
-        ["table", "in TCAM", "in software", "covers", "slots", "lookups", "by TCAM", "by software"];
+    const BYPASS_NOTE: &str = "\nA busy lcore bypasses the TCAM where too few packets hit it to pay \
+                               for the search.\nThose packets count as served by software.\n";
+    let columns = [
+        "table",
+        "in TCAM",
+        "in software",
+        "covers",
+        "pieces",
+        "paths",
+        "slots",
+        "lookups",
+        "by TCAM",
+        "by software",
+        "TCAM bypassed",
+    ];
     let rows = tables.iter().map(|table| {
-        let [tcam, software, covers, slots] =
-            [table.tcam_rules, table.software_rules, table.covers, table.slots]
-                .map(|n| count(n as u64));
-        let [by_tcam, by_software] = [table.tcam_hits, table.software_hits]
-            .map(|hits| share(hits.into(), table.lookups.into()));
+        let number = |entries: usize| count(entries as u64);
+        let of_lookups = |packets: u64| share(packets.into(), table.lookups.into());
         [
             table.table.to_string(),
-            tcam,
-            software,
-            covers,
-            slots,
+            number(table.tcam_rules),
+            number(table.software_rules),
+            number(table.covers),
+            number(table.pieces),
+            number(table.paths),
+            number(table.slots),
             count(table.lookups),
-            by_tcam,
-            by_software,
+            of_lookups(table.tcam_hits),
+            of_lookups(table.software_hits),
+            of_lookups(table.tcam_bypassed),
         ]
     });
-    or_else(Table::new("Tables", columns.map(Number), rows), "No table has rules.")
+    let is_bypassed = tables.iter().any(|table| table.tcam_bypassed > 0);
+    let note = if is_bypassed { BYPASS_NOTE } else { "" };
+    or_else(Table::new("Tables", columns.map(Number), rows), "No table has rules.") + note
 }
 
 pub fn ports(ports: Vec<Port>) -> String {
@@ -113,7 +128,9 @@ pub fn trace(trace: Trace) -> String {
                     format!("priority={} {}", rule.priority, flow(&rule)),
                 ]);
                 let way = match (&*tcam, &*rule.tier) {
-                    (_, "tcam") => "in the TCAM",
+                    ("piece", _) => "in the TCAM, by a piece of the rule",
+                    ("path", _) => "in the TCAM, by a path through several tables",
+                    ("rule", "tcam") => "in the TCAM",
                     ("cover", _) => "in software, after a cover in the TCAM",
                     ("miss", _) => "in software, after a miss in the TCAM",
                     _ => "in software",

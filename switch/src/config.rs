@@ -81,8 +81,9 @@ impl Config {
     ) -> Result<Tables, Error> {
         let mut tables = Tables::new(control, self.placement.clone());
         if let Some(mode) = self.offload {
-            tables.offload(Mirror::new(mode).map_err(Error::Thread)?);
-            nics.into_iter().for_each(|nic| tables.attach(nic));
+            let mut mirror = Mirror::new(mode).map_err(Error::Thread)?;
+            nics.into_iter().for_each(|nic| mirror.attach(nic, tables.control(), now));
+            tables.set_fast_tier(Box::new(mirror));
         }
         tables.set_pins(self.pins.clone());
         tables.set_insert_rate(self.insert_rate);

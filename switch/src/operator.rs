@@ -4,10 +4,11 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use datapath::{Patchbay, PortConfig};
+use datapath::{Control, Patchbay, PortConfig};
 use dpdk::{Device, Mempool};
 use flow::PortNo;
 use ofagent::tables::Reloaded;
+use offload::Mirror;
 
 use crate::{Config, Error, Observer, PortSpec};
 
@@ -47,7 +48,11 @@ impl Operator {
         patchbay.plug(position, queues)?;
         let nic = self.config.offload.and_then(|_| ports.probe(number));
         Ok(agent.call(move |protocol, now| {
-            nic.into_iter().for_each(|nic| protocol.tables().attach(nic));
+            if let Some(nic) = nic {
+                let attach =
+                    |nics: &mut Mirror, control: &Control, now| nics.attach(nic, control, now);
+                protocol.tables().with_fast_tier(attach);
+            }
             protocol.open_port(number, now);
         })?)
     }
@@ -57,8 +62,11 @@ impl Operator {
         let (Observer { agent, ports, .. }, mut patchbay) = (&self.observer, self.patchbay());
         let position = agent.call(move |protocol, now| protocol.remove_port(number, now))?;
         patchbay.unplug(position.ok_or(Error::NoSuchPort(number))?)?;
-        let is_held =
-            || agent.with_tables(move |tables, _| tables.mirror().is_some_and(|m| m.holds(number)));
+        let is_held = || {
+            agent.with_tables(move |tables, _| {
+                tables.fast_tier_as::<Mirror>().is_some_and(|nics| nics.holds(number))
+            })
+        };
         let start = Instant::now();
         while is_held()? && start.elapsed() < NIC_PATIENCE {
             std::thread::sleep(Duration::from_millis(10));

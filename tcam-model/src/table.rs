@@ -53,6 +53,7 @@ pub struct Tcam {
     size: usize,
     entries: BTreeMap<Position, Entry>,
     layout: Layout<(TableId, Reverse<u16>)>,
+    reserved: usize,
     now: Time,
     busy_until: Time,
     moves: u64,
@@ -72,6 +73,7 @@ impl Tcam {
             design,
             entries,
             layout,
+            reserved: 0,
             now: Time(0),
             busy_until: Time(0),
             moves: 0,
@@ -85,7 +87,14 @@ impl Tcam {
 
     /// How many slots are taken.
     pub fn used(&self) -> usize {
-        self.layout.used()
+        self.layout.used() + self.reserved
+    }
+
+    /// Keeps so many slots, in place of those before, for entries that need no order among the
+    /// others. They must be free.
+    pub fn reserve(&mut self, slots: usize) {
+        self.reserved = slots;
+        debug_assert!(self.used() <= self.design.slots);
     }
 
     /// How many slots are free.

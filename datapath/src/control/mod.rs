@@ -5,20 +5,24 @@
 //! table ids are below [`TableId::COUNT`], a goto leads forward, and a rule is removed or changed
 //! with the table and match that it was added with.
 
+mod cuts;
 mod nics;
 mod ports;
+mod tcam;
 
 use std::sync::Arc;
 
 use classifier::Hit;
 use flow::{Counts, Group, GroupId, Instructions, Match, Meter, MeterId, PortNo, Rank, RuleId};
-use flow::{Pps, Sighting, TableId, Tier, Time};
+use flow::{Pps, Sample, Sighting, TableId, Tier, Time};
 use left_right::WriteHandle;
 use rtrb::Consumer;
 use rustc_hash::FxHashMap;
 
+use self::cuts::Cuts;
+pub use self::cuts::MAX_CUTS;
 pub use self::nics::Passage;
-use crate::counters::{RuleCounters, RulePage};
+use crate::counters::{RuleCounters, RulePage, Usage};
 use crate::group::GroupEntry;
 use crate::injection::Injector;
 use crate::meter::MeterEntry;
@@ -40,19 +44,21 @@ pub struct Control {
     writer: WriteHandle<State, Vec<Change>>,
     uncommitted: Vec<Change>,
     tuner: Tuner,
-    /// What the classifiers hold for each rule id.
+    /// What the software table holds for each rule id.
     hits: Vec<Hit>,
+    tcam_entries: FxHashMap<RuleId, tcam::Entry>,
+    cuts: Cuts,
     programs: Programs,
     rule_pages: Vec<Vec<RulePage>>,
-    /// What NICs have counted for rules, and when they last reported any of it.
-    credits: FxHashMap<RuleId, (Counts, Time)>,
+    /// What a fast tier outside the lcores has counted for rules.
+    credits: FxHashMap<RuleId, Usage>,
     /// By position, with vacant ones.
     ports: Vec<PortConfig>,
     groups: FxHashMap<GroupId, (Group, Arc<GroupEntry>)>,
     meters: FxHashMap<MeterId, Arc<MeterEntry>>,
     shared: Shared,
     /// From each lcore.
-    inlets: Vec<(UpcallReceiver, Consumer<Sighting>)>,
+    inlets: Vec<(UpcallReceiver, Consumer<Sample>)>,
     injector: Injector,
     monitor: Monitor,
 }
@@ -61,7 +67,7 @@ impl Control {
     pub(crate) fn new(
         mut writer: WriteHandle<State, Vec<Change>>,
         shared: Shared,
-        inlets: Vec<(UpcallReceiver, Consumer<Sighting>)>,
+        inlets: Vec<(UpcallReceiver, Consumer<Sample>)>,
         injector: Injector,
         monitor: Monitor,
     ) -> Self {
@@ -72,6 +78,8 @@ impl Control {
             uncommitted: Vec::new(),
             tuner: Tuner::default(),
             hits: Vec::new(),
+            tcam_entries: FxHashMap::default(),
+            cuts: Cuts::new(inlets.len()),
             programs: Programs::default(),
             rule_pages: vec![Vec::new(); inlets.len()],
             credits: FxHashMap::default(),
@@ -93,6 +101,7 @@ impl Control {
             // The second swap waits out the old copy's readers. It also returns the lcores to the
             // copy that their caches hold.
             self.writer.publish().publish();
+            self.cuts.bequeath();
         }
     }
 
@@ -110,8 +119,26 @@ impl Control {
         while self.regroup(true) {}
     }
 
-    /// Adds a rule with zeroed counters. If its id was used before, that rule's removal must have
-    /// been committed.
+    /// Adds a rule to the software table, with zeroed counters. If its id was used before, that
+    /// rule's removal must have been committed.
+    pub fn add_software_rule(
+        &mut self,
+        table: TableId,
+        rank: Rank,
+        matches: &Match,
+        instructions: &Instructions,
+    ) {
+        while self.hits.len() <= rank.id.index() {
+            self.grow();
+        }
+        self.rule_counters(rank.id).for_each(RuleCounters::reset);
+        self.credits.remove(&rank.id);
+        self.cuts.reset(rank.id);
+        self.insert(table, rank, matches, instructions);
+    }
+
+    /// Adds a rule with an entry in the TCAM, which in [`Tier::Software`] is a cover. A caller that
+    /// adds all its rules like this can [set their tiers](Self::set_tier) without minding overlaps.
     pub fn add_rule(
         &mut self,
         table: TableId,
@@ -120,13 +147,8 @@ impl Control {
         instructions: &Instructions,
         tier: Tier,
     ) {
-        while self.hits.len() <= rank.id.index() {
-            self.grow();
-        }
-        self.rule_counters(rank.id).for_each(RuleCounters::reset);
-        self.credits.remove(&rank.id);
-        self.set_tier(rank.id, tier);
-        self.insert(table, rank, matches, instructions);
+        self.add_software_rule(table, rank, matches, instructions);
+        self.write_tcam(table, rank.id, matches, tier);
     }
 
     /// Gives a rule other instructions. Its counters go on.
@@ -138,21 +160,15 @@ impl Control {
         instructions: &Instructions,
     ) {
         let rank = self.hits[rule.index()].rank();
-        self.remove_rule(table, rule, matches);
+        self.remove(table, rule, matches);
         self.insert(table, rank, matches, instructions);
-    }
-
-    /// Says which tier serves a rule's packets from now on.
-    pub fn set_tier(&mut self, rule: RuleId, tier: Tier) {
-        self.change(Change::Tier(rule, tier));
+        self.refresh_tcam(rule);
     }
 
     /// Removes a rule. Its counters stay readable until its id is used again; its instructions do not.
     pub fn remove_rule(&mut self, table: TableId, rule: RuleId, matches: &Match) {
-        let hit = self.hits[rule.index()];
-        self.programs.release(hit.payload());
-        self.tuner.note_change(table);
-        self.change(Change::Remove(table, matches.clone(), hit));
+        self.erase_tcam(rule);
+        self.remove(table, rule, matches);
     }
 
     /// A rule's instructions.
@@ -169,14 +185,18 @@ impl Control {
 
     /// The packets that a rule has matched since it was added.
     pub fn rule_counts(&self, rule: RuleId) -> Counts {
-        let credit = self.credits.get(&rule).map(|&(counts, _)| counts);
-        self.rule_counters(rule).map(RuleCounters::counts).chain(credit).sum()
+        (self.own_usage(rule) + self.cuts.usage(rule)).counts
     }
 
     /// When a rule last matched a packet.
     pub fn last_hit(&self, rule: RuleId) -> Option<Time> {
-        let credit = self.credits.get(&rule).map(|&(_, when)| when);
-        self.rule_counters(rule).filter_map(RuleCounters::last_hit).chain(credit).max()
+        (self.own_usage(rule) + self.cuts.usage(rule)).last_hit
+    }
+
+    /// The packets of a rule that no cut has served, and when the last of them came.
+    pub fn uncut_packets(&self, rule: RuleId) -> Option<(u64, Time)> {
+        let usage = self.own_usage(rule);
+        Some((usage.counts.packets, usage.last_hit?))
     }
 
     /// Adds or replaces a group. Its counters start at zero.
@@ -235,10 +255,20 @@ impl Control {
         self.inlets.iter().any(|(upcalls, _)| upcalls.waiting() > 0)
     }
 
-    /// Takes the samples of the software tier's traffic. One may name a rule that has gone since.
-    pub fn sightings(&mut self) -> impl Iterator<Item = Sighting> {
-        let lcores = self.inlets.iter_mut().map(|(_, sightings)| sightings);
+    /// Takes the lcores' samples. One may name a rule that has gone since.
+    pub fn samples(&mut self) -> impl Iterator<Item = Sample> {
+        let lcores = self.inlets.iter_mut().map(|(_, samples)| samples);
         lcores.flat_map(|lcore| (0..lcore.slots()).map_while(|_| lcore.pop().ok()))
+    }
+
+    /// Takes the samples, and keeps what they say of the software tier's rules.
+    pub fn sightings(&mut self) -> impl Iterator<Item = Sighting> {
+        self.samples().filter_map(|sample| sample.sighting())
+    }
+
+    /// Whether the software tier is held to a model.
+    pub fn is_modelled(&self) -> bool {
+        self.shared.server.is_some()
     }
 
     /// Says how many rules the software tier has, on which a modelled lookup's time depends.
@@ -283,13 +313,11 @@ impl Control {
         &self.monitor
     }
 
-    /// Applies a plan and starts the next. Returns whether there is a next.
+    /// Applies the tuner's results and has it go on. Returns whether it has more to do.
     fn regroup(&mut self, wait: bool) -> bool {
-        if let Some((table, plan)) = self.tuner.finish(wait) {
-            self.change(Change::Regroup(table, Box::new(plan)));
-        }
+        self.uncommitted.extend(self.tuner.finish(wait));
         self.commit();
-        self.writer.enter().is_some_and(|state| self.tuner.start(&state.tables))
+        self.writer.enter().is_some_and(|state| self.tuner.start(&state, wait))
     }
 
     fn change(&mut self, change: Change) {
@@ -299,8 +327,15 @@ impl Control {
     fn insert(&mut self, table: TableId, rank: Rank, matches: &Match, instructions: &Instructions) {
         let hit = Hit::new(rank, self.program_for(instructions));
         self.hits[rank.id.index()] = hit;
-        self.tuner.note_change(table);
+        self.tuner.note_change(Tier::Software, table);
         self.change(Change::Insert(table, matches.clone(), hit, None));
+    }
+
+    fn remove(&mut self, table: TableId, rule: RuleId, matches: &Match) {
+        let hit = self.hits[rule.index()];
+        self.programs.release(hit.payload());
+        self.tuner.note_change(Tier::Software, table);
+        self.change(Change::Remove(table, matches.clone(), hit));
     }
 
     fn program_for(&mut self, instructions: &Instructions) -> ProgramId {
@@ -313,12 +348,14 @@ impl Control {
     }
 
     fn grow(&mut self) {
-        let pages: Vec<RulePage> = (0..self.lcores()).map(|_| RulePage::new()).collect();
-        for (lcore, page) in self.rule_pages.iter_mut().zip(&pages) {
-            lcore.push(page.clone());
-        }
+        let pages = RulePage::add_to_each(&mut self.rule_pages);
         self.hits.resize(self.hits.len() + RulePage::RULES, Hit::NONE);
         self.change(Change::Grow(pages));
+    }
+
+    fn own_usage(&self, rule: RuleId) -> Usage {
+        let credit = self.credits.get(&rule).copied();
+        self.rule_counters(rule).map(RuleCounters::usage).chain(credit).sum()
     }
 
     fn rule_counters(&self, rule: RuleId) -> impl Iterator<Item = &RuleCounters> {

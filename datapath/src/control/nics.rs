@@ -4,6 +4,7 @@ use flow::{Counts, Match, PortNo, RuleId, Time};
 
 use super::Control;
 use crate::DropReason;
+use crate::counters::Usage;
 use crate::marks::Meaning;
 use crate::state::Change;
 
@@ -39,8 +40,8 @@ impl Control {
     /// Counts packets that no lcore has seen: for their ports, for the first table, and for `rule`.
     pub fn credit(&mut self, rule: Option<RuleId>, passage: Passage, counts: Counts, now: Time) {
         if let Some(rule) = rule {
-            let (total, last_hit) = self.credits.entry(rule).or_default();
-            (*total, *last_hit) = (*total + counts, now);
+            let credit = self.credits.entry(rule).or_default();
+            *credit = *credit + Usage { counts, last_hit: Some(now) };
         }
         let (counters, (packets, bytes)) =
             (self.monitor.nic_counters(), (counts.packets as usize, counts.bytes as usize));

@@ -46,6 +46,7 @@ impl Control {
         self.ports[position] = PortConfig::new(occupant);
         self.monitor.reseat(&self.ports, position);
         self.change(Change::Seat(position, occupant));
+        self.rewrite_paths();
 
         let sends =
             |action: &Action| matches!(*action, Action::Output { port, .. } if port == named);

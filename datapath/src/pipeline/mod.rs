@@ -1,14 +1,12 @@
 //! A burst's way through the switch: parse, look up, run instructions, send.
-//!
-//! One classifier holds the rules of both tiers, and a packet's tier is that of the rule that wins.
-//! That is the answer of a search of the TCAM and then of the software table, because placement
-//! keeps a cover above every TCAM rule that a software rule outranks.
 
 mod actions;
 mod flight;
 mod groups;
 mod hold;
+mod lookup;
 mod output;
+mod paths;
 mod tables;
 
 use std::sync::Arc;
@@ -20,6 +18,7 @@ use flow::{BURST, Field, Keys, PortNo, Time};
 use self::flight::{ActionSet, Flight, Resubmitted};
 pub use self::hold::HOLD_LEN;
 use self::hold::Holding;
+use crate::bypass::Bypass;
 use crate::counters::LcoreCounters;
 use crate::egress::Egress;
 use crate::injection::Job;
@@ -28,6 +27,7 @@ use crate::program::PortIndex;
 use crate::sampler::Sampler;
 use crate::server::Server;
 use crate::state::State;
+use crate::tcam::CutSlot;
 use crate::upcall::UpcallSender;
 use crate::{Burst, Config, DropReason, Path, Wire};
 
@@ -64,8 +64,12 @@ struct Lcore<P> {
 struct Scratch {
     keys: Keys,
     memo: Memo,
+    /// For each table.
+    bypasses: Box<[Bypass]>,
     hits: [Hit; BURST],
-    /// The tier of each hit's rule.
+    /// The cut of each lane that one serves.
+    slots: [CutSlot; BURST],
+    /// The tier that found each hit.
     tiers: [Path; BURST],
     flights: [Flight; BURST],
     action_sets: [ActionSet; BURST],
@@ -101,7 +105,9 @@ impl<P: Buffer> Pipeline<P> {
         let scratch = Box::new(Scratch {
             keys: Keys::default(),
             memo: Memo::default(),
+            bypasses: vec![Bypass::default(); flow::TableId::COUNT].into(),
             hits: [Hit::NONE; BURST],
+            slots: [0; BURST],
             tiers: [Path::Tcam; BURST],
             flights: [Flight::new(Path::Tcam); BURST],
             action_sets: [ActionSet::EMPTY; BURST],

@@ -1,18 +1,16 @@
 //! The walk through the flow tables. All packets that wait for a table are looked up together.
 
-use classifier::{Classifier, Hit, Lanes, prefetch};
+use classifier::{Hit, Lanes};
 use flow::packet::Buffer;
-use flow::{BURST, BandKind, MeterId, TableId, Tier};
+use flow::{BandKind, MeterId, TableId};
 
 use super::actions::{Outcome, Stopped};
 use super::flight::{ActionSet, Context, Subject};
 use super::{METADATA, Pass, Scratch, TUNNEL_ID};
-use crate::counters::RulePage;
-use crate::marks::Marks;
 use crate::program::{PortIndex, Program, Shortcut};
 use crate::{Burst, DropReason, Path, Visit, Wire};
 
-const NO_TABLE: u8 = TableId::ALL.0;
+pub(super) const NO_TABLE: u8 = TableId::ALL.0;
 
 impl<W: Wire> Pass<'_, W> {
     /// Leaves the fate of each packet that stays in the burst in its flight, and every action set
@@ -22,103 +20,33 @@ impl<W: Wire> Pass<'_, W> {
         self.state.parser.parse_burst(burst, self.in_port, &mut scratch.keys);
         scratch.keys.0[METADATA][..burst.len()].fill(0);
 
-        let (mut table, mut lanes) = (TableId(0), Lanes::first(burst.len()));
-        let mut matched = self.look_up(table, lanes, scratch, burst);
-        if matched == lanes
+        let mut table = TableId(0);
+        let lanes = Lanes::first(burst.len());
+        let mut found = self.look_up(table, lanes, scratch, burst);
+        if found.rules == lanes
             && self.lcore.shared.server.is_none()
             && let Some(port) = self.common_exit(scratch, burst.len())
         {
             return self.lcore.egress.send_whole(port, burst, &scratch.tiers);
         }
+        self.lcore.sampler.start_paths(found.rules, &scratch.keys, self.now);
+        if !found.paths.is_empty() {
+            self.follow_paths(found.paths, scratch, burst);
+        }
         loop {
-            self.miss(lanes.without(matched), scratch);
-            self.act(table, matched, scratch, burst);
+            self.lcore.sampler.extend_paths(found.rules, &scratch.hits);
+            self.miss(found.missed, scratch);
+            self.act(table, found.rules, scratch, burst);
             table = TableId(scratch.next_tables.iter().copied().min().unwrap_or(NO_TABLE));
             if table.0 == NO_TABLE {
-                return;
+                return self.lcore.sampler.finish_paths();
             }
-            lanes = Lanes::select(|lane| scratch.next_tables[lane] == table.0);
+            let lanes = Lanes::select(|lane| scratch.next_tables[lane] == table.0);
             for next in &mut scratch.next_tables {
                 *next = if *next == table.0 { NO_TABLE } else { *next };
             }
-            matched = self.look_up(table, lanes, scratch, burst);
+            found = self.look_up(table, lanes, scratch, burst);
         }
-    }
-
-    /// Finds and counts each lane's rule, and notes its tier. Returns the lanes that go on to it.
-    #[inline(never)]
-    fn look_up(
-        &mut self,
-        table: TableId,
-        lanes: Lanes,
-        scratch: &mut Scratch,
-        burst: &[W::Packet],
-    ) -> Lanes {
-        let (state, now) = (self.state, self.now);
-        let rules = (table, &state.tables[table.index()]);
-        let (matched, marked) = match &state.marks {
-            Some(marks) if table.0 == 0 => look_up_marked(marks, rules, lanes, scratch, burst),
-            _ => (scratch.memo.lookup(rules, &scratch.keys, lanes, &mut scratch.hits), None),
-        };
-        if W::TRACES {
-            for lane in lanes {
-                let rule = Some(scratch.hits[lane]).filter(|&hit| hit != Hit::NONE).map(Hit::rule);
-                self.wire.note(Visit::Table { table, key: scratch.keys.get(lane), rule });
-            }
-            return matched;
-        }
-        let (pages, tiers) = (&state.rule_pages[self.lcore.index][..], state.tiers());
-        if pages.len() > 1 {
-            for lane in matched {
-                prefetch(RulePage::find(pages, scratch.hits[lane].rule()));
-            }
-        }
-        let mut software = Lanes::default();
-        for lane in matched {
-            let rule = scratch.hits[lane].rule();
-            RulePage::find(pages, rule).count(burst[lane].frame_len(), now);
-            let tier = tiers.of(rule);
-            software.0 |= u64::from(tier == Tier::Software) << lane;
-            scratch.tiers[lane] = tier.into();
-        }
-        if let Some(marked) = marked {
-            software = matched.without(marked);
-            software.into_iter().for_each(|lane| scratch.tiers[lane] = Path::Software);
-            marked.into_iter().for_each(|lane| scratch.tiers[lane] = Path::Tcam);
-        }
-        let counters = &self.lcore.counters.tables[table.index()];
-        counters.lookups.add(lanes.count() as u64);
-        counters.matched.add(matched.count() as u64);
-        if software.0 == 0 {
-            return matched;
-        }
-        counters.software.add(software.count() as u64);
-        self.lcore.sampler.observe(software, &scratch.hits, now);
-        match self.lcore.shared.server {
-            None => matched,
-            Some(_) => matched.without(self.queue_for_software(software, scratch)),
-        }
-    }
-
-    /// Notes how long the modelled software table keeps each of `lanes`, and returns those for
-    /// which it has no room.
-    #[inline(never)]
-    fn queue_for_software(&mut self, lanes: Lanes, scratch: &mut Scratch) -> Lanes {
-        let mut refused = Lanes::default();
-        for lane in lanes {
-            let flight = &mut scratch.flights[lane];
-            match self.lcore.shared.server.as_ref().and_then(|server| server.serve(self.now)) {
-                Some(due) => {
-                    let micros = (due - self.received).as_nanos().div_ceil(1000);
-                    flight.held_us = micros.try_into().unwrap_or(u32::MAX);
-                }
-                None => {
-                    self.lose(flight, DropReason::SoftwareQueueFull);
-                    refused.0 |= 1 << lane;
-                }
-            }
-        }
-        refused
     }
 
     /// The port to which the rules just found send all of a received burst, if they do no more
@@ -133,11 +61,16 @@ impl<W: Wire> Pass<'_, W> {
         };
         let others =
             scratch.hits[..len].iter().fold(0, |others, hit| others | hit.payload() ^ program);
-        let is_clear = scratch.flights[0].path != Path::Controller
+        (others == 0 && self.takes_whole_burst(port, scratch)).then_some(port)
+    }
+
+    /// Whether nothing stands in the way of a received burst that is all for `port`.
+    #[inline]
+    pub(super) fn takes_whole_burst(&self, port: PortIndex, scratch: &Scratch) -> bool {
+        scratch.flights[0].path != Path::Controller
             && Some(port) != self.in_index
             && self.state.ports[usize::from(port)].forwards()
-            && self.lcore.egress.is_direct(port);
-        (others == 0 && is_clear).then_some(port)
+            && self.lcore.egress.is_direct(port)
     }
 
     #[inline]
@@ -160,37 +93,50 @@ impl<W: Wire> Pass<'_, W> {
         scratch: &mut Scratch,
         burst: &mut [W::Packet],
     ) {
-        let (programs, mut stale) = (&self.state.programs[..], Lanes::default());
+        let mut stale = Lanes::default();
         for lane in lanes {
-            let (hit, packet, flight) =
-                (scratch.hits[lane], &mut burst[lane], &mut scratch.flights[lane]);
+            let flight = &mut scratch.flights[lane];
             flight.path = flight.path.max(scratch.tiers[lane]);
-            let program = &programs[hit.payload() as usize];
-            // An output that is noted must get the packet as it was, which takes the long way.
-            let mut make_hop = || {
-                program
-                    .hop
-                    .as_ref()
-                    .is_none_or(|hop| flight.exit.is_none() && hop.apply(packet.head_mut()))
-            };
-            match program.shortcut {
-                Shortcut::Output(port)
-                    if (table.0 == 0 || scratch.action_sets[lane].is_empty()) && make_hop() =>
-                {
-                    self.output_to_port(packet, flight, port);
-                }
-                Shortcut::Goto(next) if make_hop() => {
-                    stale.0 |= u64::from(program.hop.is_some()) << lane;
-                    let metadata = &mut scratch.keys.0[METADATA][lane];
-                    (scratch.next_tables[lane], *metadata) =
-                        (next.0, program.metadata.over(*metadata));
-                }
-                _ => stale.0 |= u64::from(self.run_rule(table, hit, lane, packet, scratch)) << lane,
-            }
+            let hit = scratch.hits[lane];
+            stale.add_if(self.act_on(table, hit, lane, &mut burst[lane], scratch), lane);
         }
         // Any sooner, the parser's wide loads would wait for the editor's narrow stores.
         for lane in stale {
             self.state.parser.parse(burst[lane].head(), self.in_port, &mut scratch.keys, lane);
+        }
+    }
+
+    /// Does what [`Self::run_rule`] does, by a shortcut if the rule has one.
+    #[inline(always)]
+    pub(super) fn act_on(
+        &mut self,
+        table: TableId,
+        hit: Hit,
+        lane: usize,
+        packet: &mut W::Packet,
+        scratch: &mut Scratch,
+    ) -> bool {
+        let program = &self.state.programs[hit.payload() as usize];
+        let flight = &mut scratch.flights[lane];
+        // An output that is noted must get the packet as it was, which takes the long way.
+        let mut make_hop = || {
+            let hop = program.hop.as_ref();
+            hop.is_none_or(|hop| flight.exit.is_none() && hop.apply(packet.head_mut()))
+        };
+        match program.shortcut {
+            Shortcut::Output(port)
+                if (table.0 == 0 || scratch.action_sets[lane].is_empty()) && make_hop() =>
+            {
+                self.output_to_port(packet, flight, port);
+                false
+            }
+            Shortcut::Goto(next) if make_hop() => {
+                let metadata = &mut scratch.keys.0[METADATA][lane];
+                *metadata = program.metadata.over(*metadata);
+                scratch.next_tables[lane] = next.0;
+                program.hop.is_some()
+            }
+            _ => self.run_rule(table, hit, lane, packet, scratch),
         }
     }
 
@@ -283,24 +229,4 @@ impl<W: Wire> Pass<'_, W> {
         }
         meter.measure(self.lcore.index, packet.frame_len(), self.now)
     }
-}
-
-/// Looks up only the packets that a NIC has not. Returns the lanes that have a rule, and those of
-/// them that the NIC served, which is what the fast tier means where there is one.
-#[inline(never)]
-fn look_up_marked(
-    marks: &Marks,
-    rules: (TableId, &Classifier),
-    lanes: Lanes,
-    scratch: &mut Scratch,
-    burst: &[impl Buffer],
-) -> (Lanes, Option<Lanes>) {
-    let mut hits = [Hit::NONE; BURST];
-    let marked = marks.recognise(burst, &scratch.keys, &mut hits);
-    let found = match lanes.without(marked) {
-        Lanes(0) => Lanes(0),
-        rest => scratch.memo.lookup(rules, &scratch.keys, rest, &mut scratch.hits),
-    };
-    marked.into_iter().for_each(|lane| scratch.hits[lane] = hits[lane]);
-    (Lanes(found.0 | marked.0), Some(marked))
 }

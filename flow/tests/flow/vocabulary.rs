@@ -149,3 +149,27 @@ proptest! {
         prop_assert_eq!([keys.get(lane - 1), keys.get(lane)], [Key::default(), Key(words)]);
     }
 }
+
+#[test]
+fn a_path_flattens_to_its_applied_actions_and_then_its_action_set() {
+    use flow::{Action, Edit, Instructions, MeterId, PortNo, TableId};
+    let output = |port| Action::output(PortNo(port));
+    let first = Instructions {
+        write: vec![output(2)],
+        goto: Some(TableId(1)),
+        ..Instructions::apply([Action::Edit(Edit::DecNwTtl)])
+    };
+    let flattened = |last: Instructions| Instructions::flatten([&first, &last]);
+    let after_ttl = |rest: &[Action]| Some([&[Action::Edit(Edit::DecNwTtl)], rest].concat());
+    let nothing = Instructions::default;
+
+    assert_eq!(flattened(Instructions::apply([output(3)])), after_ttl(&[output(3), output(2)]));
+    assert_eq!(
+        flattened(Instructions { write: vec![output(4)], ..nothing() }),
+        after_ttl(&[output(4)])
+    );
+    assert_eq!(flattened(Instructions { clear: true, ..nothing() }), after_ttl(&[]));
+    assert_eq!(flattened(Instructions { meter: Some(MeterId(1)), ..nothing() }), None);
+    assert_eq!(flattened(Instructions::apply([Action::output(PortNo::CONTROLLER)])), None);
+    assert_eq!(Instructions::flatten([&first]), None, "it goes on to another table");
+}

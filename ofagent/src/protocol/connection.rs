@@ -114,7 +114,9 @@ impl Connection {
             return None;
         }
         match self.tasks.front() {
-            Some(Task::Inject(_) | Task::Confirm(..) | Task::AwaitNics(_)) => Some(pace::SHORTEST),
+            Some(Task::Inject(_) | Task::Confirm(..) | Task::AwaitFastTier(_)) => {
+                Some(pace::SHORTEST)
+            }
             Some(Task::Pause(until)) => Some(*until - now),
             Some(Task::Dump(_)) => Some(Duration::ZERO),
             None => self.inbox.has_next().then_some(Duration::ZERO),

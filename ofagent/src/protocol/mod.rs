@@ -3,7 +3,7 @@
 //! The contract:
 //!
 //! - A connection's requests take effect in the order in which they came. Only echo requests
-//!   overtake, and only a run of statistics or the wait for a slow TCAM or NIC.
+//!   overtake, and only a run of statistics or the wait for a slow fast tier.
 //! - Connections take turns of bounded length, and what one leaves unread holds up no other.
 //! - The changes of one [`Protocol::poll`] reach the datapath in one commit, and one more for each
 //!   packet-out and each run of barriers and new rules.

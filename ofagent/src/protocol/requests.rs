@@ -53,8 +53,8 @@ impl Turn<'_> {
 
     /// Sends `reply` once everything that the peer has asked for is true in the datapath.
     pub fn confirm(&mut self, xid: u32, reply: Message) {
-        if self.switch.tables.mirror().is_some_and(|nics| nics.mode() == offload::Mode::Full) {
-            self.peer().tasks.push_back(Task::AwaitNics(None));
+        if self.switch.tables.fast_tier_abilities().lags_commits {
+            self.peer().tasks.push_back(Task::AwaitFastTier(None));
         }
         self.peer().tasks.push_back(Task::Confirm(xid, Box::new(reply)));
     }

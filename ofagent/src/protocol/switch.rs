@@ -94,7 +94,7 @@ impl Switch {
         Snapshot {
             placement: self.tables.placement().counts(),
             cache: self.tables.cache_counts(),
-            offload: self.tables.mirror().map(offload::Mirror::counts),
+            offload: self.tables.fast_tier().counts(),
             insertions: self.tables.insertion_counts(),
             packet_ins,
             packet_outs,

@@ -2,6 +2,7 @@
 
 use datapath::Injection;
 use flow::Time;
+use offload::Checkpoint;
 use openflow::{Error, FlowCommand, FlowMod, Header, Message};
 use tcam_model::Tcam;
 
@@ -21,9 +22,9 @@ pub(super) enum Task {
     Inject(Injection),
     /// Send this reply, under this xid, once all before it is true in the datapath.
     Confirm(u32, Box<Message>),
-    /// Wait until NICs no longer switch by rules that have changed: so many removals of a flow,
-    /// once that is known.
-    AwaitNics(Option<u64>),
+    /// Wait until the changes so far are in force in the fast tier. They get their checkpoint when
+    /// the task's turn comes.
+    AwaitFastTier(Option<Checkpoint>),
     /// Wait for a slow TCAM, as its controller would have to.
     Pause(Time),
     /// Go on with a flow dump.
@@ -73,7 +74,7 @@ impl<'a> Turn<'a> {
         while self.peer().is_open() && !self.peer().is_behind() && self.step(&mut inbox) {}
         self.send_confirmations();
         let task = self.peer().tasks.front();
-        let waits = matches!(task, Some(Task::Dump(_) | Task::Pause(_) | Task::AwaitNics(_)));
+        let waits = matches!(task, Some(Task::Dump(_) | Task::Pause(_) | Task::AwaitFastTier(_)));
         if waits || self.is_polled {
             self.answer_echoes(&mut inbox);
         }
@@ -144,7 +145,7 @@ impl<'a> Turn<'a> {
 
     /// Works on a task, and returns what is left of it.
     fn advance(&mut self, task: Task) -> Option<Task> {
-        if let Task::AwaitNics(None) = task {
+        if let Task::AwaitFastTier(None) = task {
             self.switch.publish(self.connections, self.now);
         }
         let (tables, peer) = (&mut self.switch.tables, &mut self.connections[self.at]);
@@ -162,10 +163,10 @@ impl<'a> Turn<'a> {
                 peer.tasks.push_front(task);
                 Some(Task::Pause(peer.last_update))
             }
-            Task::AwaitNics(awaited) => {
-                let (ordered, done) = tables.mirror()?.removals();
-                let awaited = awaited.unwrap_or(ordered);
-                (done < awaited).then_some(Task::AwaitNics(Some(awaited)))
+            Task::AwaitFastTier(awaited) => {
+                let fast_tier = tables.fast_tier();
+                let awaited = awaited.unwrap_or_else(|| fast_tier.checkpoint());
+                (!fast_tier.is_in_force(awaited)).then_some(Task::AwaitFastTier(Some(awaited)))
             }
             Task::Pause(until) => (self.now < until).then_some(task),
             Task::Confirm(xid, reply) => {

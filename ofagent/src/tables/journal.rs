@@ -54,7 +54,7 @@ impl Tables {
     fn keep(&mut self, done: Done, now: Time) {
         match done {
             Done::Added(_) | Done::Revised(..) => {}
-            Done::Reset(id) => self.rules.mirror.iter_mut().for_each(|nics| nics.note_reset(id)),
+            Done::Reset(id) => self.rules.fast_tier.reset_counters(id),
             Done::Withdrawn { id, why, .. } => self.rules.retire(id, why, now),
             Done::Group(id, _) => match self.groups.get(id) {
                 Some(entry) => self.rules.control.set_group(id, &entry.group),

@@ -11,6 +11,7 @@
 
 mod actions;
 mod explain;
+mod fast_tier;
 mod flows;
 mod groups;
 mod headers;
@@ -133,15 +134,21 @@ impl Tables {
         self.rules.set_pins(pins);
     }
 
+    /// Pins every rule anew. One that its tier has no room for stays in the other.
+    pub fn repin(&mut self, pins: Vec<Pin>, now: Time) {
+        self.rules.set_time(now);
+        self.rules.repin(pins);
+    }
+
     /// Sets switch-wide behaviour.
     pub fn set_settings(&mut self, settings: Settings) {
         self.rules.control.set_settings(settings);
-        self.rules.mirror.iter_mut().for_each(|mirror| mirror.set_settings(settings));
+        self.rules.fast_tier.set_settings(settings);
     }
 
     /// Makes every change so far true for the next packet.
     pub fn commit(&mut self) {
-        self.rules.update_nics();
+        self.rules.update_fast_tier();
         self.rules.control.commit();
         self.events.extend(self.rules.take_notices().map(Event::FlowRemoved));
         if self.rules.has_departed() && self.resolve_upcalls() {

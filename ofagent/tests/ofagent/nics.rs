@@ -20,10 +20,12 @@ pub fn attach(tables: &mut Tables, mode: Mode, traits: Traits) -> Board {
         .iter_mut()
         .for_each(|port| drop(port.start(PortOptions::default(), board.pool()).unwrap()));
     let engines: Vec<_> = ports.iter().filter_map(Port::flow_engine).collect();
-    tables.offload(Mirror::new(mode).unwrap());
+    let mut mirror = Mirror::new(mode).unwrap();
     for (engine, number) in engines.iter().zip(1..) {
-        tables.attach(Nic::probe(PortNo(number), engine.clone(), &engines).unwrap());
+        let nic = Nic::probe(PortNo(number), engine.clone(), &engines).unwrap();
+        mirror.attach(nic, tables.control(), Time(0));
     }
+    tables.set_fast_tier(Box::new(mirror));
     board
 }
 
@@ -48,22 +50,27 @@ pub fn receive(
         .unwrap_or_else(|marked| datapath.receive_marked(PortNo(port), [marked], now))
 }
 
-/// Commits until the drivers' thread has brought the mirror to a state. No virtual time passes.
-pub fn commit_until(tables: &mut Tables, is_done: impl Fn(&Mirror) -> bool) {
-    let start = Instant::now();
-    tables.commit();
-    while !tables.mirror().is_none_or(&is_done) {
-        assert!(start.elapsed() < Duration::from_secs(60), "the drivers' thread is stuck");
-        std::thread::yield_now();
-        tables.commit();
-    }
+/// Commits until the drivers' thread, if there is one, has nothing left to do.
+pub fn settle(tables: &mut Tables) {
+    commit_until(tables, |tables| tables.fast_tier_as().is_none_or(Mirror::is_settled));
 }
 
 /// Waits as a barrier does.
 pub fn barrier(tables: &mut Tables) {
     tables.commit();
-    let ordered = tables.mirror().map_or(0, |mirror| mirror.removals().0);
-    commit_until(tables, |mirror| mirror.removals().1 >= ordered);
+    let checkpoint = tables.fast_tier().checkpoint();
+    commit_until(tables, |tables| tables.fast_tier().is_in_force(checkpoint));
+}
+
+/// Commits until the tables are in some state. No virtual time passes.
+pub fn commit_until(tables: &mut Tables, is_done: impl Fn(&Tables) -> bool) {
+    let start = Instant::now();
+    tables.commit();
+    while !is_done(tables) {
+        assert!(start.elapsed() < Duration::from_secs(60), "the drivers' thread is stuck");
+        std::thread::yield_now();
+        tables.commit();
+    }
 }
 
 /// Lets time pass, in which the drivers keep up and fetch their counters once a second.
@@ -74,6 +81,6 @@ pub fn wait(board: &Board, tables: &mut Tables, now: &mut Time, millis: u64) {
             board.fetch_counters();
         }
         tables.tick(*now);
-        commit_until(tables, Mirror::is_settled);
+        settle(tables);
     }
 }

@@ -1,5 +1,14 @@
 //! Keeps the NICs' flows and the meanings of their marks in step with the TCAM's rules.
+//!
+//! Each such rule of the first table gets a flow in each NIC. The contract:
+//!
+//! - A flow *marks* packets, and lcores check each mark. So no state of a NIC, however stale or
+//!   wrong, can misdirect a packet that reaches an lcore, and those flows need never be waited for.
+//! - In [`Mode::Full`], a second flow *switches* them: the NIC drops or forwards them alone. It is
+//!   made only after that of every higher rule that overlaps it, and destroyed before any of those.
+//! - Every call into a driver is made on a thread of its own.
 
+mod fast_tier;
 mod review;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -14,7 +23,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::driver::{Driver, Ticket};
 use crate::flows::Flows;
 use crate::refusals::Refusals;
-use crate::{Mode, Nic};
+use crate::{Counts, Mode, Nic, Verdict};
 
 /// How long a rule that a driver has failed to take stays in software.
 const AFTER_FAILURE: Duration = Duration::from_secs(1);
@@ -23,30 +32,6 @@ const AFTER_FAILURE: Duration = Duration::from_secs(1);
 const AFTER_REFUSAL: Duration = Duration::from_secs(30);
 /// The most bars that one update lifts.
 const PARDONS: usize = 1024;
-
-/// What placement must be told.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Verdict {
-    /// The NICs have taken this rule.
-    Confirm(RuleId),
-    /// They have not.
-    Refuse(RuleId),
-    /// They may be offered it again.
-    Pardon(RuleId),
-    /// They hold no more than the TCAM does now, or may be taken to hold all its slots again.
-    Limit(bool),
-}
-
-/// What the NICs hold, and have refused.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Counts {
-    /// The flows that mark packets.
-    pub marking_flows: u64,
-    /// The flows that drop or forward them.
-    pub switching_flows: u64,
-    /// How often a rule was left in software.
-    pub refusals: u64,
-}
 
 /// A rule of the TCAM.
 struct Entry {

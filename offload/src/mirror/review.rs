@@ -8,8 +8,8 @@ use dpdk::rte_flow::{Fate, Pattern, Spec};
 use flow::{Field, Instructions, Match, PortNo, RuleId, Tier, Time};
 use placement::Tiers;
 
-use super::{AFTER_REFUSAL, Entry, Mirror, Verdict, Want};
-use crate::{Mode, Nic};
+use super::{AFTER_REFUSAL, Entry, Mirror, Want};
+use crate::{Mode, Nic, Verdict};
 
 /// The most higher rules that may overlap one in a NIC. An lcore checks each, and with more of
 /// them a lookup is as quick.

@@ -58,6 +58,10 @@ impl Board<'_> {
 
     /// Frees some slot if that can be done at all, even that of a rule on trial.
     pub(super) fn demote_any(&mut self) -> bool {
+        // A cut is always free to go, but an idle rule is less of a loss.
+        if self.tiers.cuts.len() > 0 {
+            return self.demote_slowest(1, State::is_idle) > 0 || self.evict_slowest_cut();
+        }
         if self.demote_slowest(1, |_, _| true) > 0 {
             return true;
         }

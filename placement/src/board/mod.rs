@@ -5,9 +5,10 @@ mod demotion;
 
 use std::time::Duration;
 
-use flow::{Pps, RuleId, Tier};
+use flow::{CutId, Pps, RuleId, Tier};
 
 pub(crate) use self::admission::Covers;
+use crate::cuts::{Draft, Home};
 use crate::load::Load;
 use crate::rates::Rates;
 use crate::{Backend, Config, Reason, Tiers};
@@ -53,6 +54,11 @@ impl State {
     /// Whether the TCAM keeps up with the updates so far.
     pub fn can_update(&self) -> bool {
         self.tiers.tcam().busy_until() - self.tiers.now() <= BACKLOG
+    }
+
+    /// Whether the fast tier may hold cuts. A budget or a device's TCAM design deals in whole rules.
+    pub fn allows_cuts(&self) -> bool {
+        self.tiers.cuts.limits.cuts > 0 && self.config.is_unconstrained()
     }
 
     pub fn is_idle(&self, id: RuleId) -> bool {
@@ -115,6 +121,34 @@ impl Board<'_> {
         rates.leave_tcam(id);
         load.shift(rates.pps(id).into());
         *demotions += 1;
+    }
+
+    /// Puts a cut that is expected to serve `pps` in the TCAM, which has room for it.
+    pub fn promote_cut(&mut self, draft: Draft, homes: &[Home], pps: f32) {
+        self.state.tiers.add_cut(draft, homes, pps, self.backend);
+        self.state.promotions += 1;
+    }
+
+    pub fn evict_cut(&mut self, id: CutId) {
+        self.state.tiers.remove_cut(id, self.backend);
+        self.state.demotions += 1;
+    }
+
+    /// Evicts the cut that is least worth its slots, and returns whether there was one.
+    pub fn evict_slowest_cut(&mut self) -> bool {
+        let slowest = self.tiers.cuts.slowest().next();
+        slowest.map(|id| self.evict_cut(id)).is_some()
+    }
+
+    /// Brings a cut's rate up to date, and evicts the cut if it is idle.
+    pub fn measure_cut(&mut self, id: CutId) {
+        let Some(cut) = self.tiers.cut(id) else { return };
+        let reading = self.backend.read_cut(id);
+        let time = reading.true_at(self.backend.complete_until(cut.rules[0]), self.tiers.now());
+        self.state.tiers.cuts.measure(id, reading, time);
+        if self.tiers.cuts.worth(id) == 0.0 {
+            self.evict_cut(id);
+        }
     }
 
     pub fn remove(&mut self, id: RuleId) {

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use flow::{RuleId, Tier};
+use flow::{RuleId, Sample, Tier};
 
 use super::Chooser;
 use crate::Reason;
@@ -27,7 +27,7 @@ impl Chooser for Lru {
             || board.add_to_tcam(id, Covers::Any)
     }
 
-    fn review(&mut self, board: &mut Board, mut seen: Vec<RuleId>) {
+    fn review(&mut self, board: &mut Board, mut seen: Vec<RuleId>, _samples: &[Sample]) {
         if seen.is_empty() || !board.can_update() {
             return;
         }

@@ -7,7 +7,7 @@ mod paper;
 use std::fmt;
 use std::str::FromStr;
 
-use flow::RuleId;
+use flow::{RuleId, Sample};
 
 use crate::board::{Board, Covers};
 
@@ -17,8 +17,9 @@ pub(crate) trait Chooser: fmt::Debug + Send {
     fn admit(&mut self, board: &mut Board, id: RuleId) -> bool;
 
     /// Moves rules, once in a tick. `seen` are the software rules that have had traffic since the
-    /// last one and could be in the TCAM. Their rates are fresh.
-    fn review(&mut self, _board: &mut Board, _seen: Vec<RuleId>) {}
+    /// last one and could be in the TCAM. Their rates are fresh. There are `samples` only while
+    /// cuts are allowed.
+    fn review(&mut self, _board: &mut Board, _seen: Vec<RuleId>, _samples: &[Sample]) {}
 }
 
 /// A way to choose where rules go.

@@ -6,8 +6,10 @@
 //! above the covered one, so the software table's answer is the right one.
 
 mod covers;
+mod cuts;
 mod moves;
 
+use std::cell::OnceCell;
 use std::collections::VecDeque;
 
 use flow::{Key, Match, RuleId, TableId, Tier, Time};
@@ -16,12 +18,18 @@ use tcam_model::{Design, Role, Tcam};
 
 use self::covers::Covers;
 use crate::Rule;
+use crate::cuts::Cuts;
 use crate::index::{Effort, GaveUp, Index};
+use crate::sieve::Sieve;
 
 /// Beyond this, reading the TCAM from the bottom finds a dependant sooner than its index does.
 const INDEX_EFFORT: Effort = Effort(32);
 /// What one expiring rule may spend on the rules beneath it.
 const BENEATH_EFFORT: Effort = Effort(1 << 14);
+/// A table with more masks than this is searched through a sieve.
+const MANY_MASKS: usize = 64;
+/// A search with less effort to spend than this must not wait for a sieve to be made.
+const SIEVE_EFFORT: usize = 1 << 17;
 
 /// Software rules that are about to get a cover.
 pub(crate) type Uncovered = SmallVec<[RuleId; 4]>;
@@ -32,6 +40,7 @@ pub struct Tiers {
     rules: Vec<Rule>,
     tcam: Tcam,
     covers: Covers,
+    pub(crate) cuts: Cuts,
     tables: Vec<Table>,
     tcam_rules: usize,
     software_rules: usize,
@@ -47,7 +56,29 @@ struct Table {
     tcam: Index,
     covered: Index,
     software: Index,
+    /// The rules of both tiers. It is made when a search first calls for it.
+    sieve: OnceCell<Sieve>,
     len: usize,
+}
+
+impl Table {
+    fn add(&mut self, id: RuleId, rule: &Rule) {
+        self.len += 1;
+        self.sieve.get_mut().into_iter().for_each(|sieve| sieve.insert(id, rule));
+        self.drop_outdated_sieve();
+    }
+
+    fn remove(&mut self, id: RuleId) {
+        self.len -= 1;
+        self.sieve.get_mut().into_iter().for_each(|sieve| sieve.remove(id));
+        self.drop_outdated_sieve();
+    }
+
+    fn drop_outdated_sieve(&mut self) {
+        if self.sieve.get().is_some_and(Sieve::is_outdated) {
+            self.sieve.take();
+        }
+    }
 }
 
 impl Tiers {
@@ -56,6 +87,7 @@ impl Tiers {
             rules: Vec::new(),
             tcam: Tcam::new(design),
             covers: Covers::default(),
+            cuts: Cuts::default(),
             tables: (0..=u8::MAX).map(|_| Table::default()).collect(),
             tcam_rules: 0,
             software_rules: 0,
@@ -222,20 +254,46 @@ impl Tiers {
         most: usize,
         effort: &mut Effort,
     ) -> Option<Uncovered> {
-        let rule @ Rule { table, priority, matches, .. } = self.rule(id);
-        let (mut uncovered, mut slots) = (Uncovered::new(), 0);
+        let mut uncovered = Uncovered::new();
+        let mut slots = 0;
         let one_too_many = |other| {
-            let above = self.rule(other);
-            if above.rank(other) <= rule.rank(id) || self.has_cover(other) {
+            if self.has_cover(other) {
                 return false;
             }
             uncovered.push(other);
             slots += self.width(other);
-            slots > most || above.width == 0
+            slots > most || self.width(other) == 0
         };
-        let index = &self.tables[table.index()].software;
-        let excess = index.search(matches, *priority..=u16::MAX, &self.rules, effort, one_too_many);
+        let excess =
+            self.find_above(id, &self.rule(id).matches, Tier::Software, effort, one_too_many);
         matches!(excess, Ok(None)).then_some(uncovered)
+    }
+
+    /// The first rule of a tier that outranks `id`, overlaps `part` of its match, and that `wanted`
+    /// accepts.
+    fn find_above(
+        &self,
+        id: RuleId,
+        part: &Match,
+        tier: Tier,
+        effort: &mut Effort,
+        mut wanted: impl FnMut(RuleId) -> bool,
+    ) -> Result<Option<RuleId>, GaveUp> {
+        let rule = self.rule(id);
+        let table = &self.tables[rule.table.index()];
+        let mut wanted = |other| self.rule(other).rank(other) > rule.rank(id) && wanted(other);
+        let index = if tier == Tier::Tcam { &table.tcam } else { &table.software };
+        if tier == Tier::Tcam || index.masks() <= MANY_MASKS || effort.0 < SIEVE_EFFORT {
+            return index.search(part, rule.priority..=u16::MAX, &self.rules, effort, wanted);
+        }
+        let sieve = table.sieve.get_or_init(|| {
+            Sieve::new(&Vec::from_iter(self.covered(rule.table, &Match::default())), &self.rules)
+        });
+        effort.spend(sieve.effort())?;
+        effort.find(sieve.candidates(part, rule.priority), |other| {
+            let above = self.rule(other);
+            above.in_software && above.matches.overlaps(part) && wanted(other)
+        })
     }
 
     /// The entries, rules and covers alike, of which a TCAM rule is a dependant: as many of them as

@@ -94,6 +94,7 @@ impl Tiers {
     }
 
     pub(crate) fn remove(&mut self, id: RuleId, to: &mut dyn Backend) {
+        self.remove_cuts_naming(id, to);
         match self.rule(id).tier() {
             Some(Tier::Tcam) => {
                 self.leave_tcam(id);
@@ -105,7 +106,7 @@ impl Tiers {
             }
             None => return,
         }
-        self.tables[self.rules[id.index()].table.index()].len -= 1;
+        self.tables[self.rules[id.index()].table.index()].remove(id);
         to.follow(Step::Remove(id), self);
         self.review_covers(id, to);
     }
@@ -127,6 +128,7 @@ impl Tiers {
     pub(crate) fn promote(&mut self, id: RuleId, uncovered: &[RuleId], to: &mut dyn Backend) {
         self.cover_all(uncovered, id, to);
         self.forget_cover(id);
+        self.remove_pieces_of(id, to);
         if self.enter_tcam(id) {
             to.follow(Step::Copy(id, Tier::Tcam), self);
             self.leave_software(id);
@@ -138,7 +140,9 @@ impl Tiers {
     }
 
     fn finish_add(&mut self, id: RuleId, to: &mut dyn Backend) {
-        self.tables[self.rules[id.index()].table.index()].len += 1;
+        let rule = &self.rules[id.index()];
+        self.tables[rule.table.index()].add(id, rule);
+        self.shield(id, to);
         to.follow(Step::Add(id, self.rule(id).served_by()), self);
     }
 

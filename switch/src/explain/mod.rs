@@ -6,7 +6,7 @@ mod trace;
 
 use std::cmp::Reverse;
 
-use flow::{TableId, Tier};
+use flow::{Cut, TableId, Tier};
 use ofagent::tables::Placed;
 use openflow::FlowFilter;
 use openflow::syntax::Text;
@@ -62,14 +62,23 @@ pub struct Table {
     pub software_rules: usize,
     /// How many of those have a cover.
     pub covers: usize,
-    /// The TCAM slots that its rules and covers take.
+    /// The pieces of its rules that are in the TCAM.
+    #[serde(default)]
+    pub pieces: usize,
+    /// The paths through several tables that are in the TCAM, and start in this one.
+    #[serde(default)]
+    pub paths: usize,
+    /// The TCAM slots that its rules, pieces, paths and covers take. Cover maps take some more.
     pub slots: usize,
     /// The packets that were looked up.
     pub lookups: u64,
-    /// Those that a TCAM rule served.
+    /// Those that the fast tier served.
     pub tcam_hits: u64,
-    /// Those that a software rule served.
+    /// Those that the software table served.
     pub software_hits: u64,
+    /// Those for which a busy lcore skipped the TCAM, since the search did not pay.
+    #[serde(default)]
+    pub tcam_bypassed: u64,
 }
 
 /// A port's counters.
@@ -127,22 +136,29 @@ impl Observer {
             let describe = |table| {
                 let (entries, counts) = (|| tiers.tcam().entries(table), monitor.table(table));
                 let tcam_rules = entries().filter(|entry| entry.role == Role::Rule).count();
+                let cuts = || tiers.cuts().map(|(_, cut)| cut).filter(|cut| cut.table == table);
+                let paths = cuts().filter(|cut| cut.is_path()).count();
+                let cut_slots: usize = cuts().map(Cut::slots).sum();
                 Table {
                     table: table.0,
                     tcam_rules,
                     software_rules: tiers.rules_in(table) - tcam_rules,
                     covers: entries().count() - tcam_rules,
-                    slots: entries().map(|entry| usize::from(entry.width)).sum(),
+                    pieces: cuts().count() - paths,
+                    paths,
+                    slots: entries().map(|entry| usize::from(entry.width)).sum::<usize>()
+                        + cut_slots,
                     lookups: counts.lookups,
                     tcam_hits: counts.matched.saturating_sub(counts.software),
                     software_hits: counts.software,
+                    tcam_bypassed: monitor.bypassed(table),
                 }
             };
-            (0..TableId::COUNT as u8).map(TableId).map(describe).collect::<Vec<_>>()
+            let is_used =
+                |&table: &TableId| tiers.rules_in(table) > 0 || monitor.table(table).lookups > 0;
+            (0..TableId::COUNT as u8).map(TableId).filter(is_used).map(describe).collect()
         })?;
-        let is_used =
-            |table: &Table| table.lookups > 0 || table.tcam_rules + table.software_rules > 0;
-        Ok(tables.into_iter().filter(is_used).collect())
+        Ok(tables)
     }
 
     /// Every port.

@@ -1,7 +1,7 @@
 //! One packet's way through the tables.
 
 use datapath::Visit;
-use flow::{Field, FieldMatch, Match, PortNo, Time, packet};
+use flow::{Field, FieldMatch, Match, PortNo, RuleId, Time, packet};
 use ofagent::tables::Tables;
 use openflow::syntax::Text;
 use serde::{Deserialize, Serialize};
@@ -29,7 +29,7 @@ pub enum Step {
     Table {
         /// Where.
         table: u8,
-        /// What the TCAM finds: a `rule`, a `cover`, or a `miss`.
+        /// What the TCAM finds: a `rule`, a `piece`, a `path`, a `cover`, or a `miss`.
         tcam: String,
         /// The rule that wins, if any.
         rule: Option<Box<Rule>>,
@@ -88,17 +88,28 @@ impl Observer {
                 reason: reason.name().into(),
                 why: reason.meaning().into(),
             });
-            let steps = visits.into_iter().map(|visit| step(tables, visit, now)).collect();
+            let path = path_of(tables, &visits);
+            let steps = visits.into_iter().map(|visit| step(tables, visit, path, now)).collect();
             Some(Trace { packet, steps, outcomes: outputs.chain(drops).collect() })
         };
         self.agent.with_tables(job)?.ok_or(Error::NoSuchPort(in_port))
     }
 }
 
-fn step(tables: &Tables, visit: Visit, now: Time) -> Step {
+/// The rules of the TCAM's path that serves a traced packet, if one does.
+fn path_of<'a>(tables: &'a Tables, visits: &[Visit]) -> &'a [RuleId] {
+    let Some(Visit::Table { table, key, .. }) = visits.first() else { return &[] };
+    let path = tables.placement().tiers().cut_for(*table, key).filter(|cut| cut.is_path());
+    path.map_or(&[], |path| &path.rules)
+}
+
+fn step(tables: &Tables, visit: Visit, path: &[RuleId], now: Time) -> Step {
     match visit {
         Visit::Table { table, key, rule } => {
-            let tcam = match tables.placement().tiers().tcam().lookup(table, &key) {
+            let tiers = tables.placement().tiers();
+            let tcam = match tiers.tcam().lookup(table, &key) {
+                _ if rule.is_some_and(|rule| path.contains(&rule)) => "path",
+                _ if tiers.cut_for(table, &key).is_some() => "piece",
                 Some(entry) if entry.role == Role::Rule => "rule",
                 Some(_) => "cover",
                 None => "miss",

@@ -39,10 +39,12 @@ impl Rules {
         self.cache.last_used(id).is_some_and(|since| self.last_used(id) <= since)
     }
 
-    /// How many more rules there is room for, if each takes one slot. Inactive rules take none.
+    /// How many more rules there is room for, if each takes one slot. Inactive rules and cuts
+    /// take none, since they give way.
     pub fn vacancy(&self) -> usize {
         let counts = self.placement.counts();
-        let taken = (counts.used_slots + counts.software_rules) as usize;
+        let taken = (counts.used_slots + counts.software_rules) as usize
+            - self.placement.tiers().cut_slots();
         self.placement.config().max_rules().saturating_sub(taken.saturating_sub(self.cache.len()))
     }
 

@@ -8,26 +8,25 @@
 //! an lcore has handed over can name it.
 
 mod entry;
+mod fast_tier;
 mod inactive;
 mod indexes;
-mod nics;
 mod select;
 mod tiers;
 mod timers;
 
 use datapath::Control;
 use flow::{Counts, Instructions, RuleId, Time};
-use offload::Mirror;
+use offload::{Abilities, FastTier};
 use openflow::{FlowFlags, FlowMod, FlowRemoved, RemovedReason};
 use placement::{Cache, Placement, Rule};
 use rustc_hash::FxHashMap;
 
 pub(super) use self::entry::Entry;
+use self::fast_tier::follow_rule;
 pub use self::inactive::CacheCounts;
 use self::inactive::Watch;
 use self::indexes::Indexes;
-use self::nics::is_counted_late;
-use self::tiers::Follower;
 pub use self::tiers::Pin;
 use self::timers::Timers;
 
@@ -35,8 +34,8 @@ pub(super) struct Rules {
     /// Its rules are changed in this module only.
     pub control: Control,
     placement: Placement,
-    /// `None` unless NICs are the fast tier.
-    pub mirror: Option<Mirror>,
+    pub fast_tier: Box<dyn FastTier>,
+    pub abilities: Abilities,
     pins: Vec<Pin>,
     cache: Cache,
     watch: Watch,
@@ -62,11 +61,12 @@ pub(super) struct Version {
 
 impl Rules {
     pub fn new(control: Control, config: placement::Config) -> Self {
-        Self {
+        let mut rules = Self {
             control,
             cache: Cache::new(config.cache),
             placement: Placement::new(config),
-            mirror: None,
+            fast_tier: Box::default(),
+            abilities: Abilities::default(),
             pins: Vec::new(),
             watch: Watch::default(),
             entries: Vec::new(),
@@ -77,7 +77,9 @@ impl Rules {
             notices: Vec::new(),
             departed: Vec::new(),
             free: Vec::new(),
-        }
+        };
+        rules.configure_fast_tier();
+        rules
     }
 
     pub fn placement(&self) -> &Placement {
@@ -114,13 +116,11 @@ impl Rules {
         let id = self.vacant_id()?;
         let rule = Rule::new(table, priority, matches.clone(), self.tie_of(request));
         let rank = rule.rank(id);
-        let Ok(tier) =
-            self.placement.add(id, rule, &mut Follower(&mut self.control, &mut self.mirror))
-        else {
+        if self.place(|placement, follower| placement.add(id, rule, follower)).is_err() {
             self.free.push(id);
             return None;
-        };
-        self.control.add_rule(table, rank, matches, instructions, tier);
+        }
+        self.control.add_software_rule(table, rank, matches, instructions);
         self.entries[id.index()] = Entry::new(request, now);
         self.link(id);
         Some(id)
@@ -148,7 +148,8 @@ impl Rules {
         if version.instructions != before.instructions {
             let rule = self.placement.tiers().rule(id);
             self.control.set_instructions(rule.table, id, &rule.matches, &version.instructions);
-            self.mirror.iter_mut().for_each(|mirror| mirror.note(id, self.placement.tiers()));
+            follow_rule(&mut *self.fast_tier, id, self.placement.tiers());
+            self.place(|placement, follower| placement.revise(id, follower));
         }
         if version.entry.added != before.entry.added {
             self.cache.remove(id, self.placement.tiers());
@@ -166,7 +167,7 @@ impl Rules {
         let was_inactive = self.is_inactive(id);
         self.unlink(id);
         self.cache.remove(id, self.placement.tiers());
-        self.placement.remove(id, &mut Follower(&mut self.control, &mut self.mirror));
+        self.place(|placement, follower| placement.remove(id, follower));
         was_inactive
     }
 
@@ -174,8 +175,7 @@ impl Rules {
         if is_inactive {
             self.cache.insert(id, self.last_used(id), self.placement.tiers());
         }
-        let tier = self.placement.restore(id, &mut Follower(&mut self.control, &mut self.mirror));
-        self.control.set_tier(id, tier);
+        self.place(|placement, follower| placement.restore(id, follower));
         self.link(id);
     }
 
@@ -207,9 +207,10 @@ impl Rules {
     }
 
     /// The notices of the rules that were retired. Their counters are final after a commit, or once
-    /// the NICs have reported their last packets.
+    /// the fast tier has reported their last packets.
     pub fn take_notices(&mut self) -> impl Iterator<Item = FlowRemoved> {
-        let is_final = |&mut (id, ..): &mut (RuleId, _, _)| !is_counted_late(&self.mirror, id);
+        let is_final =
+            |&mut (id, ..): &mut (RuleId, _, _)| self.fast_tier.complete_until(id).is_none();
         let notices: Vec<_> = self.notices.extract_if(.., is_final).collect();
         notices.into_iter().map(|(id, reason, when)| {
             let Rule { table, priority, ref matches, .. } = *self.rule(id);
@@ -236,7 +237,8 @@ impl Rules {
     /// Frees the ids of the rules that have left the datapath, and whose notices have been taken.
     pub fn recycle(&mut self) {
         self.departed.reverse();
-        for id in self.departed.extract_if(.., |&mut id| !is_counted_late(&self.mirror, id)) {
+        let is_final = |id: &mut RuleId| self.fast_tier.complete_until(*id).is_none();
+        for id in self.departed.extract_if(.., is_final) {
             self.uncounted.remove(&id);
             self.free.push(id);
         }

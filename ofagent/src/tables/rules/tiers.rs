@@ -1,13 +1,12 @@
-//! Carrying out placement: pins, the steps that the datapath follows, and its measurements.
+//! Carrying out placement: pins, settings and measurements.
 
-use datapath::Control;
 use flow::{Instructions, Match, Pps, RuleId, TableId, Tier, Time};
-use offload::Mirror;
 use openflow::{FlowFilter, FlowMod};
-use placement::{Backend, Reading, Step, Tie, Tiers};
+use placement::Tie;
 use tracing::{info, warn};
 
 use super::Rules;
+use super::fast_tier::reading;
 use super::select::selects;
 
 /// Binds the rules that pass a filter to a tier.
@@ -17,34 +16,6 @@ pub struct Pin {
     pub tier: Tier,
     /// Which rules.
     pub filter: FlowFilter,
-}
-
-/// The datapath keeps both tiers in one classifier, so of a migration it needs only the instant at
-/// which the other tier takes over.
-pub(super) struct Follower<'a>(pub &'a mut Control, pub &'a mut Option<Mirror>);
-
-impl Backend for Follower<'_> {
-    fn read(&self, rule: RuleId) -> Reading {
-        reading(self.0, rule)
-    }
-
-    fn complete_until(&self, rule: RuleId) -> Option<Time> {
-        self.1.as_ref()?.complete_until(rule)
-    }
-
-    fn follow(&mut self, step: Step, tiers: &Tiers) {
-        if let Some(mirror) = self.1 {
-            mirror.note(step.rule(), tiers);
-        }
-        if let Some((rule, tier)) = step.handover() {
-            self.0.set_tier(rule, tier);
-        }
-    }
-}
-
-fn reading(control: &Control, rule: RuleId) -> Reading {
-    let packets = control.rule_counts(rule).packets;
-    Reading { packets, last_hit: control.last_hit(rule).unwrap_or_default() }
 }
 
 impl Rules {
@@ -68,6 +39,7 @@ impl Rules {
         let old = self.placement.config().clone();
         self.cache.resize(config.cache);
         self.placement.reconfigure(config);
+        self.configure_fast_tier();
         old
     }
 
@@ -77,18 +49,19 @@ impl Rules {
     }
 
     pub fn rate(&self, id: RuleId) -> Pps {
-        let complete_until = self.mirror.as_ref().and_then(|mirror| mirror.complete_until(id));
+        let complete_until = self.fast_tier.complete_until(id);
         self.placement.rate_until(id, reading(&self.control, id), complete_until)
     }
 
     /// Reads the rates that are due, and migrates by them.
     pub fn measure(&mut self, now: Time) {
-        self.pardon(now);
+        let retries = self.fast_tier.retries(now);
+        self.heed(retries);
         let before = self.placement.counts();
         let capacity = self.control.set_software_rules(before.software_rules as usize);
         self.placement.set_software_capacity(capacity);
-        let sightings: Vec<_> = self.control.sightings().collect();
-        self.placement.tick(now, &sightings, &mut Follower(&mut self.control, &mut self.mirror));
+        let samples: Vec<_> = self.control.samples().collect();
+        self.place(|placement, follower| placement.tick_sampled(now, &samples, follower));
 
         let (after, limit) = (self.placement.counts(), self.placement.software_limit());
         let (load, limit) = (after.software_load.0, limit.unwrap_or_default().0);
@@ -103,12 +76,12 @@ impl Rules {
     }
 
     pub fn land(&mut self, now: Time) {
-        self.placement.land(now, &mut Follower(&mut self.control, &mut self.mirror));
+        self.place(|placement, follower| placement.land(now, follower));
     }
 
     /// Takes the TCAM's updates so far as done.
     pub fn settle_tcam(&mut self) {
-        self.placement.settle(&mut Follower(&mut self.control, &mut self.mirror));
+        self.place(|placement, follower| placement.settle(follower));
         self.control.set_software_rules(self.placement.counts().software_rules as usize);
     }
 
@@ -136,17 +109,18 @@ impl Rules {
         if tie == before {
             return true;
         }
-        let (placement, follower) =
-            (&mut self.placement, &mut Follower(&mut self.control, &mut self.mirror));
-        placement.remove(id, follower);
-        placement.set_tie(id, tie);
-        let placed = placement.place(id, follower);
-        if placed.is_err() && !must {
-            placement.set_tie(id, before);
-        }
-        let tier = placed.unwrap_or_else(|_| placement.restore(id, follower));
-        self.control.set_tier(id, tier);
-        placed.is_ok() || must
+        self.place(|placement, follower| {
+            placement.remove(id, follower);
+            placement.set_tie(id, tie);
+            if placement.place(id, follower).is_ok() {
+                return true;
+            }
+            if !must {
+                placement.set_tie(id, before);
+            }
+            placement.restore(id, follower);
+            must
+        })
     }
 
     /// An action that the TCAM lacks outweighs a pin: the rule works, and says why it is not there.
@@ -159,7 +133,7 @@ impl Rules {
     ) -> Option<Tie> {
         if self.placement.config().tcam.lacks(instructions).is_some() {
             return Some(Tie::Action);
-        } else if self.mirror.is_some() && offload::unfit(table, matches).is_some() {
+        } else if self.fast_tier.unfit(table, matches).is_some() {
             return Some(Tie::Unfit);
         }
         let fits = |pin: &&Pin| selects(&pin.filter, table, cookie, matches, instructions);

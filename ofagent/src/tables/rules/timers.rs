@@ -50,8 +50,8 @@ impl Rules {
     /// Says why a rule has expired, or else sets its timer anew.
     pub fn check_timeouts(&mut self, id: RuleId, now: Time) -> Option<RemovedReason> {
         let (when, reason) = self.expiry(id)?;
-        let complete_until = self.mirror.as_ref().and_then(|mirror| mirror.complete_until(id));
-        // Until a NIC has reported on the whole of the idle time, the rule may have been busy.
+        let complete_until = self.fast_tier.complete_until(id);
+        // Until the fast tier has reported on the whole of the idle time, the rule may have been busy.
         let is_in_doubt = reason == RemovedReason::IdleTimeout
             && complete_until.is_some_and(|until| until < when);
         if when <= now && !is_in_doubt {

@@ -6,13 +6,13 @@ use std::thread;
 use datapath::{Burst, Config, Marked, PortConfig, Wire, Worker};
 use flow::packet::{self, build::Frame};
 use flow::{Action, PortNo, TableId, Time};
-use mock_nic::{Board, Faults, Traits};
+use mock_nic::{Board, Faults};
 use ofagent::tables::Tables;
-use offload::Mode;
 use openflow::{FlowFilter, FlowMod, syntax};
 use placement::Policy;
 use rand::prelude::*;
 
+use super::back_ends::BackEnd;
 use crate::nics;
 
 const FLOWS: u16 = 256;
@@ -102,30 +102,25 @@ fn rules() -> Vec<FlowMod> {
     narrow.chain(above).chain(beneath).zip(0..).map(rule).collect()
 }
 
-#[test]
-fn no_packet_is_lost_misdirected_reordered_or_miscounted_in_100_000_migrations() {
-    migrate(100_000, Policy::Lru, None);
-}
-
-#[test]
-fn nor_when_a_failing_nic_marks_them() {
-    migrate(100_000, Policy::Lru, Some(Mode::Mark));
-}
-
-#[test]
-fn nor_when_it_forwards_them() {
-    migrate(2_000, Policy::Adaptive, Some(Mode::Full));
-}
+on_each_back_end!(no_packet_is_lost_misdirected_reordered_or_miscounted_while_rules_migrate);
 
 /// Under `Lru`, nearly every packet in software moves two rules, and none stays long enough to be
-/// switched. Under `Adaptive` they stay until the driver fails or the busy flows change.
-fn migrate(migrations: u64, policy: Policy, offload: Option<Mode>) {
+/// switched. Under `Adaptive` they stay until the driver fails or the busy flows change, and the
+/// lcores' TCAM gets pieces too.
+fn no_packet_is_lost_misdirected_reordered_or_miscounted_while_rules_migrate(back_end: BackEnd) {
+    migrate(2_000, Policy::Adaptive, back_end);
+    if !back_end.counts_late() {
+        migrate(100_000, Policy::Lru, back_end);
+    }
+}
+
+fn migrate(migrations: u64, policy: Policy, back_end: BackEnd) {
     let ports = (1..=PORTS).map(|port| PortConfig::new(PortNo(port))).collect();
     let (control, workers) = datapath::new(Config { lcores: 2, ports, software: None });
     let config = placement::Config { policy, ..placement::Config::with_slots(64) };
     let (mut tables, rules) = (Tables::new(control, config), rules());
-    let board = offload.map(|mode| nics::attach(&mut tables, mode, Traits::RICH));
-    let board = board.as_ref().inspect(|board| board.set_faults(nics::FLAKY));
+    let board = back_end.attach(&mut tables);
+    let board = board.as_ref();
     rules.iter().for_each(|rule| tables.flow_mod(rule, Time(0)).unwrap());
     tables.commit();
     let scan = |flow| {
@@ -158,7 +153,7 @@ fn migrate(migrations: u64, policy: Policy, offload: Option<Mode>) {
             let step = if policy == Policy::Lru { 1_000_000 } else { 20_000_000 };
             board.iter().for_each(|board| board.fetch_counters());
             tables.tick(Time(clock.fetch_add(step, Relaxed)));
-            if offload.is_some() {
+            if board.is_some() || policy == Policy::Adaptive {
                 thread::sleep(std::time::Duration::from_micros(200));
             }
             counts = tables.placement().counts();
@@ -174,7 +169,7 @@ fn migrate(migrations: u64, policy: Policy, offload: Option<Mode>) {
         board.set_faults(Faults::default());
         nics::wait(board, &mut tables, &mut Time(clock.load(Relaxed)), 1500);
         let switched = tables.control().monitor().of_nics().unwrap().totals().tx;
-        assert!(board.failures() > 0 && (switched > 0) == (offload == Some(Mode::Full)));
+        assert!(board.failures() > 0 && (switched > 0) == back_end.counts_late());
     }
     let mut cursor = tables.dump_flows(FlowFilter::all()).unwrap();
     let mut dump: Vec<_> =

@@ -269,7 +269,7 @@ fn removing_a_port_removes_only_its_own_flows_even_if_it_is_the_proxy() {
     rig.tables.remove_port(PortNo(1)).unwrap();
     rig.wait(2500);
     assert_eq!((board(&rig).flows(0), board(&rig).flows(1), kept.len()), (vec![], kept, 3));
-    assert!(!rig.tables.mirror().unwrap().holds(PortNo(1)));
+    assert!(!rig.tables.fast_tier_as::<Mirror>().unwrap().holds(PortNo(1)));
     assert_refused(&mut rig, 3, "no flow engine");
     assert_eq!(rig.cookies(), [1, 2, 3]);
 }
@@ -283,5 +283,5 @@ fn a_flow_that_would_not_go_is_destroyed_once_the_driver_recovers() {
     assert_eq!((rig.send(1), flows(&rig, 1).len()), (vec![], 1));
     board(&rig).set_faults(Faults::default());
     let Rig { board: Some(board), tables, .. } = &mut rig else { unreachable!() };
-    nics::commit_until(tables, |_: &Mirror| (0..3).all(|port| board.flows(port).is_empty()));
+    nics::commit_until(tables, |_| (0..3).all(|port| board.flows(port).is_empty()));
 }

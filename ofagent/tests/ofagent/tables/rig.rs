@@ -4,12 +4,13 @@ use std::time::Duration;
 
 use datapath::{Manual, Sent};
 use flow::packet::build::Frame;
-use flow::{PortNo, Time};
-use mock_nic::{Board, Traits};
+use flow::{PortNo, TableId, Time};
+use mock_nic::{Board, Faults, Traits};
 use ofagent::tables::{Event, Placed, Tables};
 use openflow::{Error, FlowFilter, FlowRemoved, FlowStats, RemovedReason, syntax};
 use placement::Config;
 
+use super::back_ends::BackEnd;
 use crate::nics;
 
 pub struct Rig {
@@ -44,6 +45,30 @@ impl Rig {
         let mut rig = Self::sized(config, &[]);
         rig.board = Some(nics::attach(&mut rig.tables, mode, traits));
         rig
+    }
+
+    /// A switch with this fast tier, and these flows.
+    pub fn on(back_end: BackEnd, config: Config, flows: &[&str]) -> Self {
+        let mut rig = Self::sized(config, &[]);
+        rig.board = back_end.attach(&mut rig.tables);
+        flows.iter().for_each(|flow| rig.flow(flow).expect(flow));
+        rig
+    }
+
+    /// Lets a fast tier that counts late report all its packets.
+    pub fn await_counters(&mut self) {
+        self.board.iter().for_each(|board| board.set_faults(Faults::default()));
+        self.wait(1200);
+        self.board.iter().for_each(|board| board.set_faults(nics::FLAKY));
+    }
+
+    /// The share of the first table's packets that the fast tier serves during `traffic`.
+    pub fn fast_share(&mut self, traffic: impl FnOnce(&mut Self)) -> f64 {
+        let monitor = self.tables.control().monitor().clone();
+        let before = monitor.table(TableId(0));
+        traffic(self);
+        let after = monitor.table(TableId(0));
+        1.0 - (after.software - before.software) as f64 / (after.matched - before.matched) as f64
     }
 
     /// The frames that leave for one that arrives.

@@ -1,21 +1,21 @@
 //! Placement is invisible: under random overlapping rules, updates and migrations, packets and
-//! counters are those of a linear scan. And the datapath, which looks at both tiers at once, finds
-//! the rule and the tier that the TCAM and then the software table would. The same holds with NICs
-//! of every kind as the fast tier, while their drivers fail.
+//! counters are those of a linear scan. The datapath also finds the rule and the tier that
+//! placement says it should. The same holds with NICs of every kind, while their drivers fail.
 
 use std::time::Duration;
 
 use flow::packet::{self, build::Frame};
 use flow::{Action, Field, FieldMatch, Instructions, Match, PortNo, Pps, TableId, Tier};
-use mock_nic::{Faults, Traits};
+use mock_nic::Traits;
 use ofagent::tables::{Change, Pin};
-use offload::{Mirror, Mode};
+use offload::Mode;
 use openflow::error::FlowModFailed;
 use openflow::{FlowCommand, FlowFlags, FlowMod, syntax};
 use placement::{Config, Counts, Policy};
 use rand::prelude::*;
 use tcam_model::Ability;
 
+use super::back_ends::BackEnd;
 use super::linear_scan::LinearScan;
 use super::rig::Rig;
 use crate::nics;
@@ -33,10 +33,11 @@ struct Trial {
     cookies: u64,
 }
 
-#[test]
-fn two_tiers_forward_and_count_as_one_linear_table() {
-    let outcomes: Vec<_> =
-        (0..SEEDS).map(|seed| run(seed, None).rig.tables.placement().counts()).collect();
+on_each_back_end!(two_tiers_forward_and_count_as_one_linear_table);
+
+fn two_tiers_forward_and_count_as_one_linear_table(back_end: BackEnd) {
+    let counts = |seed| run(seed, back_end, Traits::RICH).rig.tables.placement().counts();
+    let outcomes: Vec<_> = (0..SEEDS).map(counts).collect();
     let total = |count: fn(&Counts) -> u64| outcomes.iter().map(count).sum::<u64>();
     let exercised = [
         total(|counts| counts.demotions),
@@ -50,7 +51,7 @@ fn two_tiers_forward_and_count_as_one_linear_table() {
 /// Returns the packets that marks served, those that the NIC switched, and the failed driver calls.
 fn run_with_nic(mode: Mode, traits: Traits) -> [u64; 3] {
     let outcome = |seed| {
-        let Rig { tables, board, .. } = &run(seed, Some((mode, traits))).rig;
+        let Rig { tables, board, .. } = &run(seed, BackEnd::Nics(mode), traits).rig;
         let monitor = tables.control().monitor();
         let (table, switched) = (monitor.table(TableId(0)), monitor.of_nics().unwrap().totals().rx);
         [table.matched - table.software - switched, switched, board.as_ref().unwrap().failures()]
@@ -77,7 +78,8 @@ fn so_do_nics_that_drop_and_forward_by_themselves() {
     }
 }
 
-fn run(seed: u64, nic: Option<(Mode, Traits)>) -> Trial {
+/// Any NICs have these `traits`.
+fn run(seed: u64, back_end: BackEnd, traits: Traits) -> Trial {
     println!("seed {seed}");
     let mut rng = StdRng::seed_from_u64(seed);
     let mut config = Config {
@@ -89,13 +91,13 @@ fn run(seed: u64, nic: Option<(Mode, Traits)>) -> Trial {
         demotion_batch: rng.random_range(1..=4),
         ..Config::with_slots([0, 1, 4, 8, 16, 32][seed as usize % 6])
     };
-    if seed % 5 < 2 && nic.is_none() {
+    if seed % 5 < 2 && back_end == BackEnd::Lcores {
         config.tcam.lag = Duration::from_millis(200);
         config.tcam.unsupported_actions = vec![Ability::Goto];
     }
-    let mut rig = match nic {
-        Some((mode, traits)) => Rig::offloading(config, mode, traits),
-        None => Rig::sized(config, &[]),
+    let mut rig = match back_end {
+        BackEnd::Nics(mode) => Rig::offloading(config, mode, traits),
+        BackEnd::Lcores => Rig::sized(config, &[]),
     };
     rig.board.iter().for_each(|board| board.set_faults(nics::FLAKY));
     rig.tables.set_pins(vec![Pin {
@@ -103,7 +105,6 @@ fn run(seed: u64, nic: Option<(Mode, Traits)>) -> Trial {
         filter: syntax::filter("out_port=9").unwrap(),
     }]);
     let mut trial = Trial { rng, rig, oracle: LinearScan::default(), cookies: 0 };
-    let is_counted_late = nic.is_some_and(|(mode, _)| mode == Mode::Full);
     for step in 1..=STEPS {
         match trial.rng.random_range(0..10) {
             0..6 => trial.update(1),
@@ -112,10 +113,10 @@ fn run(seed: u64, nic: Option<(Mode, Traits)>) -> Trial {
         }
         nics::barrier(&mut trial.rig.tables);
         (0..6).for_each(|_| trial.send());
-        if !is_counted_late {
+        if !back_end.counts_late() {
             trial.compare_rules();
         } else if step % 20 == 0 {
-            trial.await_counters();
+            trial.rig.await_counters();
             trial.compare_rules();
         }
     }
@@ -147,14 +148,8 @@ impl Trial {
         self.rig.tables.tick(self.rig.now);
         // At other times the drivers are anywhere in their work when the packets come.
         if self.rig.board.is_some() && self.rng.random_bool(0.7) {
-            nics::commit_until(&mut self.rig.tables, Mirror::is_settled);
+            nics::settle(&mut self.rig.tables);
         }
-    }
-
-    fn await_counters(&mut self) {
-        self.rig.board.iter().for_each(|board| board.set_faults(Faults::default()));
-        self.rig.wait(1200);
-        self.rig.board.iter().for_each(|board| board.set_faults(nics::FLAKY));
     }
 
     fn request(&mut self) -> FlowMod {
@@ -201,10 +196,17 @@ impl Trial {
         for (((table, _), id), before) in visits.iter().zip(ids).zip(before) {
             let in_software = monitor.table(*table).software > before;
             let tier = if in_software { Tier::Software } else { Tier::Tcam };
-            let found = self.rig.tables.placement().tiers().lookup(*table, &key);
+            let tiers = self.rig.tables.placement().tiers();
+            let found = tiers.lookup(*table, &key);
             assert_eq!(found.map(|(id, _)| id), id);
             // With a NIC, the tier is that which really served the packet.
-            assert!(self.rig.board.is_some() || found.is_none_or(|(_, own)| own == tier));
+            if let (None, Some((id, own))) = (&self.rig.board, found) {
+                // No rule here edits a packet, so a cut of either table sees this key.
+                let cuts = [TableId(0), *table].map(|table| tiers.cut_for(table, &key));
+                let is_cut = cuts.iter().flatten().any(|cut| cut.rules.contains(&id));
+                // A cut that could serve the packet may lie beneath another entry's cover.
+                assert!(own == tier || is_cut && tier == Tier::Tcam);
+            }
         }
     }
 

@@ -8,7 +8,7 @@ use std::time::Duration;
 use flow::{RuleId, Tier, Time};
 use rustc_hash::FxHashMap;
 
-use super::{LEAD, price};
+use super::auction::{LEAD, price};
 use crate::Reason;
 use crate::board::Board;
 use crate::index::Effort;

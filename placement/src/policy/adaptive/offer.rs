@@ -1,9 +1,9 @@
 //! What a software rule would bring to the TCAM, and what it would take.
 
-use flow::{RuleId, Tier};
+use flow::{Cut, RuleId, Tier};
 use smallvec::SmallVec;
 
-use super::{LEAD, price};
+use super::auction::{Bid, price, spare_slots};
 use crate::Reason;
 use crate::board::{Board, State};
 use crate::index::Effort;
@@ -13,34 +13,32 @@ use crate::tiers::Uncovered;
 const COPIES: usize = 4;
 /// The most spare slots that the covers of a rule get which does not earn them.
 const SPARE_COVERS: usize = 4;
-/// How many rules that would free nothing one search for victims may pass over.
-const DETOURS: usize = 64;
 
 /// A rule, and the rules above it that are better copied than covered.
 pub(super) struct Offer {
     /// Each with the software rules above it that have no cover yet. The rule itself is first.
     members: SmallVec<[(RuleId, Uncovered); 2]>,
-    pub slots: usize,
+    slots: usize,
     /// The packets a second that it is sure to bring.
     gain: f32,
 }
 
 impl Offer {
     /// Whether a rule could win its slots if it needed no covers. This takes no search.
-    pub fn has_chance(state: &State, id: RuleId, spare: usize) -> bool {
-        let lacking = state.slots_for(id, &[]).saturating_sub(spare);
-        !state.is_idle(id)
-            && (lacking == 0
-                || state.rates.get(id).assured() > LEAD * price(state) * lacking as f32)
+    pub fn has_chance(state: &State, id: RuleId) -> bool {
+        let bid = Bid { gain: state.rates.get(id).assured(), slots: state.slots_for(id, &[]) };
+        !state.is_idle(id) && bid.has_chance(state)
     }
 
     /// The best offer, unless it is plain that the rule cannot pay for its covers.
-    pub fn new(board: &mut Board, id: RuleId, spare: usize, effort: &mut Effort) -> Option<Self> {
+    pub fn new(board: &mut Board, id: RuleId, effort: &mut Effort) -> Option<Self> {
         let gain = board.rates.get(id).assured();
         // Copies may bring as much again.
         let affordable = (2.0 * gain / price(board).max(1.0)) as usize;
-        let most = affordable.saturating_add(spare.min(SPARE_COVERS));
+        let most = affordable.saturating_add(spare_slots(board).min(SPARE_COVERS));
         let most = most.min(board.config.tcam.slots / 2);
+        // A piece of the rule does with few covers, however many rules are above it.
+        let most = if board.allows_cuts() { most.min(Cut::MAX_COVERS) } else { most };
         let uncovered = board.tiers.uncovered(id, most, effort)?;
 
         let mut above = uncovered.clone();
@@ -69,35 +67,13 @@ impl Offer {
         }
     }
 
-    /// Demotes the rules of least merit for the slots that the offer lacks, if it outbids them.
-    /// Returns whether a new offer may get further.
-    pub fn make_room(&self, board: &mut Board, lacking: usize) -> bool {
-        let lacking = lacking as f32;
-        let (mut victims, mut bearers) = (Vec::new(), Vec::new());
-        let (mut freed, mut loss) = (0.0, 0.0);
-        for id in board.slowest().take(self.slots + DETOURS) {
-            if freed >= lacking || LEAD * loss >= self.gain {
-                break;
-            } else if board.tiers.dependant(id).is_some() {
-                bearers.push(id);
-            } else if self.members.iter().all(|(member, _)| !board.tiers.is_above(id, *member)) {
-                // Others will bid for the slots left over, but a budget cannot count on that.
-                let slots = board.rates.slots(id);
-                let needed = ((lacking - freed).max(1.0) / slots).min(1.0);
-                let share = if board.config.software_budget.is_some() { 1.0 } else { needed };
-                (freed, loss) = (freed + slots, loss + share * board.rates.pps(id));
-                victims.push(id);
-            }
-        }
-        // Their covers would take their slots, so their dependants pay for those.
-        bearers.iter().for_each(|&id| board.state.rates.weigh(id, 0.0));
-        if freed < lacking || LEAD * loss >= self.gain {
-            return !bearers.is_empty() && LEAD * loss < self.gain;
-        }
-        // Under a budget the swap lowers the software tier's load, so it needs no room there.
-        victims.into_iter().all(|id| {
-            board.software_has_room().then(|| board.demote(id, None, Reason::Displaced)).is_some()
-        })
+    pub fn bid(&self) -> Bid {
+        Bid { gain: self.gain, slots: self.slots }
+    }
+
+    /// Whether a TCAM rule would need a cover for the offer if it were demoted.
+    pub fn needs(&self, state: &State, id: RuleId) -> bool {
+        self.members.iter().any(|(member, _)| state.tiers.is_above(id, *member))
     }
 
     /// Promotes the members, from the top down. The TCAM has the room.

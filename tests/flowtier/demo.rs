@@ -60,6 +60,15 @@ fn check_demo(demo: &mut Command, folder: &Path) -> Report {
     assert!((1..=placement.tcam_entries).contains(&placement.tcam_rules), "{text}");
     assert!(placement.software_rules > 0 && placement.demotions > 0, "{text}");
     assert_eq!(placement.rejected, 0, "{text}");
+
+    let [rate, share] = &report.charts[..] else { panic!("{:?}", report.charts) };
+    let values = |chart: &report::Chart, phase: usize| {
+        Vec::from_iter(chart.series[phase].points.iter().map(|&[_, value]| value))
+    };
+    assert!((0..3).all(|phase| values(rate, phase).iter().any(|&mpps| mpps > 0.0)), "{rate:?}");
+    assert!(values(share, 0).iter().all(|&share| share < 5.0), "pinned to software: {share:?}");
+    assert!(values(share, 1).iter().any(|&share| share > 0.0), "{share:?}");
+    assert!(folder.join("plot-migration_rate.svg").is_file());
     report
 }
 

@@ -7,6 +7,7 @@ use report::{Delivery, Figure, Latency};
 
 use super::first_packets::FirstPackets;
 use super::migration::Migration;
+use super::speed::Speed;
 
 pub fn all(
     first_packets: &FirstPackets,
@@ -46,6 +47,40 @@ pub fn all(
     add("total_duplicated", duplicated as f64, "", "Packets that arrived again");
     add("total_reordered", reordered as f64, "", "Packets overtaken in their flow");
     figures
+}
+
+/// What migration is worth on the large table.
+pub fn of_speed(speed: &Speed) -> impl Iterator<Item = (String, Figure)> {
+    let pinned = speed.pinned.settled();
+    let migrating = speed.migrating.settled();
+    let shifted = speed.shifted.settled();
+    let figures = [
+        ("large_table_off_pps", pinned.pps(), "pps", "Rate with migration off"),
+        ("large_table_on_pps", migrating.pps(), "pps", "Rate with migration on"),
+        (
+            "large_table_on_gain",
+            migrating.pps() / pinned.pps(),
+            "",
+            "Rate with it on, over rate with it off",
+        ),
+        (
+            "large_table_on_share",
+            100.0 * migrating.tcam_share(),
+            "%",
+            "TCAM's share with migration on",
+        ),
+        ("large_table_shifted_pps", shifted.pps(), "pps", "Rate after the busy rules changed"),
+        (
+            "large_table_shifted_share",
+            100.0 * shifted.tcam_share(),
+            "%",
+            "TCAM's share after they changed",
+        ),
+    ];
+    let named = |(name, value, unit, meaning): (&str, _, _, _)| {
+        (name.into(), Figure::new(value, unit, meaning))
+    };
+    figures.into_iter().map(named)
 }
 
 /// A mode's part in the name of a figure, and in its description.

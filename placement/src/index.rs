@@ -44,6 +44,10 @@ impl Effort {
     }
 }
 
+/// A search with less effort than this is for a flow-mod. Giving up on a large shape is quicker
+/// than probing it, and only leaves a rule in software.
+const PROBING_EFFORT: usize = 1 << 15;
+
 /// Ids only: the methods take the list of all rules to read them in.
 #[derive(Debug, Default)]
 pub(crate) struct Index {
@@ -191,7 +195,8 @@ impl Shape {
         };
         let open = open_in(word);
         let probes = 1usize.checked_shl(open.count_ones()).filter(|_| open_words.next().is_none());
-        let Some(probes) = probes.filter(|&probes| probes < self.rules.len()) else {
+        let pays = |&probes: &usize| probes < self.rules.len() && effort.0 >= PROBING_EFFORT;
+        let Some(probes) = probes.filter(pays) else {
             let is_affordable = self.rules.len() <= effort.0;
             return if is_affordable {
                 effort.find(self.rules.iter().copied(), accepts)

@@ -126,6 +126,15 @@ fn the_papers_policy_cuts_no_pieces() {
 }
 
 #[test]
+fn the_papers_policy_leaves_a_new_rule_amid_a_crowd_in_software() {
+    let config = Config { policy: Policy::Paper, ..Config::with_slots(64) };
+    let mut rig = Crowd::new(config, 24, &mut StdRng::seed_from_u64(7)).rig;
+    rig.flow("cookie=3,priority=5,ip,nw_dst=10.7.4.0/23 actions=2").unwrap();
+    let placed = rig.placed(3);
+    assert_eq!((placed.tier, placed.reason), (Tier::Software, Reason::Overlaps));
+}
+
+#[test]
 fn more_slots_serve_no_fewer_packets_and_every_rule_counts_its_own() {
     let sets = Kind::ALL.map(|kind| RuleSet::generate(kind, 1000, 5).unwrap());
     let skew = Skew { filters: 100, share: 1.0 };

@@ -23,6 +23,7 @@ fn main() {
     parser::parse(&mut criterion);
     classifier::lookup(&mut criterion, &tables);
     classifier::update(&mut criterion, &tables);
+    tcam::search(&mut criterion);
     tcam::lookup_and_write(&mut criterion);
     pipeline::forward(&mut criterion, &tables);
     criterion.final_summary();

@@ -3,7 +3,7 @@
 use criterion::{Criterion, Throughput};
 use datapath::{Burst, Config, Control, PortConfig, Wire, Worker};
 use dpdk::Tsc;
-use flow::{BURST, Rank, RuleId, Tier, Time};
+use flow::{BURST, Rank, RuleId, Time};
 use workloads::{IN_PORT, OUT_PORT, Workload};
 
 use super::{PACKETS, SEED};
@@ -27,7 +27,7 @@ fn loaded(workload: &Workload) -> (Control, Worker<Vec<u8>>) {
     let (mut control, mut workers) = datapath::new(Config { lcores: 1, ports, software: None });
     for (rule, id) in workload.rules.iter().zip((0..).map(RuleId)) {
         let rank = Rank { priority: rule.priority, id };
-        control.add_rule(rule.table, rank, &rule.matches, &rule.instructions, Tier::Software);
+        control.add_software_rule(rule.table, rank, &rule.matches, &rule.instructions);
     }
     control.settle();
     (control, workers.remove(0))

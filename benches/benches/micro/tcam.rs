@@ -1,9 +1,47 @@
-//! The TCAM model, when full: its search in rank order, and the writes that a migration makes.
+//! The TCAM, when full: the lcores' search of it, and the work of the agent's model.
 
+use classifier::{Classifier, Forest, Hit, Lanes};
 use criterion::{Criterion, Throughput};
-use flow::{Rank, RuleId, TableId};
+use flow::{BURST, Keys, Rank, RuleId, TableId};
 use tcam_model::{Design, Entry, Role, Tcam};
 use workloads::{IN_PORT, Kind};
+
+/// The decision trees that lcores search, beside the software table's partitions on the same rules.
+pub fn search(criterion: &mut Criterion) {
+    const FILTERS: usize = 1000;
+    let mut group = criterion.benchmark_group("tcam");
+    for kind in Kind::ALL {
+        let workload = super::generated(kind, FILTERS);
+        let mut trees = Forest::default();
+        let mut partitions = Classifier::default();
+        for (rule, id) in workload.rules.iter().zip(0..) {
+            let hit = Hit::new(Rank { priority: rule.priority, id: RuleId(id) }, 0);
+            trees.insert(&rule.matches, hit);
+            partitions.insert(&rule.matches, hit);
+        }
+        trees.tune();
+        partitions.tune();
+        let mut keys = Keys::default();
+        let mut bursts = Vec::new();
+        for frames in workload.frames.chunks_exact(BURST) {
+            for (lane, frame) in frames.iter().enumerate() {
+                keys.set(lane, &flow::packet::key(frame, IN_PORT));
+            }
+            bursts.push(keys.clone());
+        }
+
+        let mut bursts = bursts.iter().cycle();
+        let mut hits = [Hit::NONE; BURST];
+        let all = Lanes::first(BURST);
+        group.throughput(Throughput::Elements(BURST as u64));
+        group.bench_function(format!("{}/trees", workload.name), |bencher| {
+            bencher.iter(|| Some(trees.lookup(bursts.next()?, all, &mut hits)));
+        });
+        group.bench_function(format!("{}/partitions", workload.name), |bencher| {
+            bencher.iter(|| Some(partitions.lookup(bursts.next()?, all, &mut hits)));
+        });
+    }
+}
 
 pub fn lookup_and_write(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("tcam");

@@ -1,4 +1,4 @@
-//! `flowtier run`, with its default settings.
+//! `flowtier run`, with its default settings unless a row is about another.
 
 use std::os::unix::net::UnixStream;
 use std::path::Path;
@@ -28,12 +28,13 @@ impl Flowtier {
         lcores: &[usize],
         devices: &Devices,
         flows: Option<&Path>,
+        flags: &[&str],
     ) -> Result<Self> {
         let folder = tempfile::tempdir()?;
         let socket = folder.path().join(SOCKET);
         let lcores: Vec<_> = lcores.iter().map(usize::to_string).collect();
         let mut command = process::command(binary);
-        command.args(["run", "--lcores", &lcores.join(",")]);
+        command.args(["run", "--lcores", &lcores.join(",")]).args(flags);
         command.arg(format!("--listen=punix:{}", socket.display()));
         for (number, device) in [IN_PORT, OUT_PORT].iter().zip(&devices.0) {
             command.arg(format!("--port={number}={device}"));

@@ -11,6 +11,9 @@ use crate::huge_pages;
 use crate::machine::Cpus;
 use crate::process::{self, Process, number_after};
 
+/// A pcap port that repeats its trace keeps each of up to 65,536 packets in an mbuf.
+const MBUFS: usize = 65_536 + 16_383;
+
 pub struct Testpmd {
     process: Process,
     _folder: TempDir,
@@ -38,7 +41,9 @@ impl Testpmd {
         command.arg(format!("--lcores=0@{},1@{}", cpus.control, cpus.poll));
         command.args(devices.0.iter().map(|device| format!("--vdev={device}")));
         command.args(["--", "--interactive", "--auto-start", "--no-flush-rx", "--no-mlockall"]);
-        command.args(["--total-num-mbufs=16383", &format!("--burst={BURST}")]).args(flags);
+        command
+            .args([format!("--total-num-mbufs={MBUFS}"), format!("--burst={BURST}")])
+            .args(flags);
         let process = Process::start("dpdk-testpmd", &mut command, folder.path())?;
         let mut testpmd = Self { process, _folder: folder };
         testpmd.sent()?;

@@ -97,7 +97,18 @@ impl Bench {
     /// A running flowtier with one lcore.
     pub fn flowtier(&self, devices: &Devices, rules: Option<&Staged>) -> Result<Flowtier> {
         let flows = rules.map(|staged| staged.flows.as_path());
-        Flowtier::start(&self.options.flowtier(), &[self.cpus.poll], devices, flows)
+        Flowtier::start(&self.options.flowtier(), &[self.cpus.poll], devices, flows, &[])
+    }
+
+    /// The same on a workload, with more flags.
+    pub fn flowtier_with(&self, staged: &Staged, flags: &[&str]) -> Result<Flowtier> {
+        Flowtier::start(
+            &self.options.flowtier(),
+            &[self.cpus.poll],
+            &staged.looping(),
+            Some(&staged.flows),
+            flags,
+        )
     }
 
     /// A paused flowtier that has been forwarding the workload.

@@ -13,17 +13,20 @@ use crate::results::{Line, Target};
 
 /// So few that all fit in the exact-match cache of Open vSwitch, which is its best case.
 const FEW_FLOWS: usize = 1024;
+/// About as many as the Internet has.
+const ROUTES: usize = 900_000;
 
 pub fn wire(bench: &Bench, sink: Sink) -> Result<()> {
     sink(against_ovs(bench, Workload::wire(bench.options.seed), 1.5)?);
-    let staged = Staged::new(Workload::wire(bench.options.seed))?;
-    let mut flowtier = bench.settled(&staged)?;
-    let mut testpmd = Testpmd::start(bench.cpus, &staged.looping())?;
-    testpmd.rate(LEAD_IN)?;
-    let window = bench.options.window;
-    let rounds = bench.rounds(|| Ok((flowtier.rate(window)?, testpmd.rate(window)?)))?;
-    sink(Line::new(staged.label(), "testpmd", Target::AtLeast(0.7), rounds));
-    Ok(())
+    against_testpmd(bench, Workload::wire(bench.options.seed), 0.7).map(sink)
+}
+
+pub fn routes(bench: &Bench, sink: Sink) -> Result<()> {
+    against_testpmd(bench, Workload::routes(ROUTES, PACKETS, bench.options.seed), 0.5).map(sink)
+}
+
+pub fn ipv6(bench: &Bench, sink: Sink) -> Result<()> {
+    against_ovs(bench, Workload::ipv6(&bench.sets[0], PACKETS, bench.options.seed), 3.0).map(sink)
 }
 
 pub fn exact(bench: &Bench, sink: Sink) -> Result<()> {
@@ -32,7 +35,7 @@ pub fn exact(bench: &Bench, sink: Sink) -> Result<()> {
 
 pub fn classbench(bench: &Bench, sink: Sink) -> Result<()> {
     for set in &bench.sets {
-        sink(against_ovs(bench, bench.filtered(set, Traffic::Ordinary), 5.0)?);
+        sink(against_ovs(bench, bench.filtered(set, Traffic::Ordinary), 7.0)?);
     }
     Ok(())
 }
@@ -57,7 +60,8 @@ pub fn two_lcores(bench: &Bench, sink: Sink) -> Result<()> {
         let staged = Staged::new(workload)?;
         let (binary, devices) = (bench.options.flowtier(), staged.spread(2)?);
         let settled = |lcores: &[usize]| {
-            let mut flowtier = Flowtier::start(&binary, lcores, &devices, Some(&staged.flows))?;
+            let mut flowtier =
+                Flowtier::start(&binary, lcores, &devices, Some(&staged.flows), &[])?;
             flowtier.rate(SETTLE).map(|_| flowtier)
         };
         let (mut two, mut one) = (settled(&[cpus.second, cpus.poll])?, settled(&[cpus.poll])?);
@@ -69,6 +73,17 @@ pub fn two_lcores(bench: &Bench, sink: Sink) -> Result<()> {
         );
     }
     Ok(())
+}
+
+fn against_testpmd(bench: &Bench, workload: Workload, target: f64) -> Result<Line> {
+    let staged = Staged::new(workload)?;
+    let wrong_rules = bench.wrong_rules(&staged)?;
+    let mut flowtier = bench.settled(&staged)?;
+    let mut testpmd = Testpmd::start(bench.cpus, &staged.looping())?;
+    testpmd.rate(LEAD_IN)?;
+    let window = bench.options.window;
+    let rounds = bench.rounds(|| Ok((flowtier.rate(window)?, testpmd.rate(window)?)))?;
+    Ok(Line::new(staged.label(), "testpmd", Target::AtLeast(target), rounds).checked(wrong_rules))
 }
 
 fn against_ovs(bench: &Bench, workload: Workload, target: f64) -> Result<Line> {

@@ -7,6 +7,7 @@ mod generator;
 mod latency;
 mod lookups;
 mod statistics;
+mod tiers;
 mod updates;
 
 use std::fmt;
@@ -30,6 +31,12 @@ pub enum Row {
     Classbench,
     /// The first rule set with Zipf traffic, against OVS-DPDK
     Zipf,
+    /// The first rule set in IPv6, against OVS-DPDK
+    Ipv6,
+    /// A full IPv4 routing table, against testpmd
+    Routes,
+    /// All rule sets in one table with skewed traffic, against the same switch without a TCAM
+    Tiers,
     /// The classifier alone on each rule set, against rte_acl
     Lookups,
     /// The first second, against the steady state
@@ -61,6 +68,9 @@ impl Row {
             Row::Exact => forwarding::exact,
             Row::Classbench => forwarding::classbench,
             Row::Zipf => forwarding::zipf,
+            Row::Ipv6 => forwarding::ipv6,
+            Row::Routes => forwarding::routes,
+            Row::Tiers => tiers::against_no_tcam,
             Row::Lookups => lookups::against_rte_acl,
             Row::Start => cliffs::first_second,
             Row::Masks => cliffs::masks,

@@ -26,8 +26,8 @@ pub fn all(speed: &Speed) -> Vec<Chart> {
 
 /// A line for each phase, one after the other.
 fn over_time(speed: &Speed, label: &str, value: impl Fn(Interval) -> f64) -> Chart {
-    let axis = |label: &str| Axis { label: label.into(), logarithmic: false };
-    let mut chart = Chart { x: axis("Seconds"), y: axis(label), ..Chart::default() };
+    let mut chart =
+        Chart { x: Axis::linear("Seconds"), y: Axis::linear(label), ..Chart::default() };
     let mut seconds = 0.0;
     for (phase, label, event) in [
         (&speed.pinned, "Migration off", None),
@@ -40,7 +40,7 @@ fn over_time(speed: &Speed, label: &str, value: impl Fn(Interval) -> f64) -> Cha
             seconds += interval.length.as_secs_f64();
             points.push([seconds, value(interval)]);
         }
-        chart.series.push(Series { label: label.into(), style: Style::Line, points });
+        chart.series.push(Series::new(label, Style::Line, points));
     }
     chart
 }

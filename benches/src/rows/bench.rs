@@ -95,25 +95,19 @@ impl Bench {
     }
 
     /// A running flowtier with one lcore.
-    pub fn flowtier(&self, devices: &Devices, rules: Option<&Staged>) -> Result<Flowtier> {
+    pub fn flowtier(
+        &self,
+        devices: &Devices,
+        rules: Option<&Staged>,
+        flags: &[&str],
+    ) -> Result<Flowtier> {
         let flows = rules.map(|staged| staged.flows.as_path());
-        Flowtier::start(&self.options.flowtier(), &[self.cpus.poll], devices, flows, &[])
-    }
-
-    /// The same on a workload, with more flags.
-    pub fn flowtier_with(&self, staged: &Staged, flags: &[&str]) -> Result<Flowtier> {
-        Flowtier::start(
-            &self.options.flowtier(),
-            &[self.cpus.poll],
-            &staged.looping(),
-            Some(&staged.flows),
-            flags,
-        )
+        Flowtier::start(&self.options.flowtier(), &[self.cpus.poll], devices, flows, flags)
     }
 
     /// A paused flowtier that has been forwarding the workload.
     pub fn settled(&self, staged: &Staged) -> Result<Flowtier> {
-        let mut flowtier = self.flowtier(&staged.looping(), Some(staged))?;
+        let mut flowtier = self.flowtier(&staged.looping(), Some(staged), &[])?;
         flowtier.rate(SETTLE)?;
         Ok(flowtier)
     }
@@ -127,7 +121,7 @@ impl Bench {
     pub fn wrong_rules(&self, staged: &Staged) -> Result<usize> {
         const ONE_PASS: Duration = Duration::from_secs(30);
         let expected = staged.workload.expected_hits();
-        let flowtier = self.flowtier(&Devices::once(&staged.trace), Some(staged))?;
+        let flowtier = self.flowtier(&Devices::once(&staged.trace), Some(staged), &[])?;
         let mut client = flowtier.connect()?;
         let (packets, deadline) = (staged.workload.frames.len() as u64, Instant::now() + ONE_PASS);
         while client.sample()?.sent < packets && Instant::now() < deadline {

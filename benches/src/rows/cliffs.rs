@@ -46,7 +46,7 @@ pub fn masks(bench: &Bench, sink: Sink) -> Result<()> {
 /// The second starts at the last moment when no packet is known to have left, so any doubt about
 /// the start counts against the switch.
 fn first_and_steady(bench: &Bench, staged: &Staged) -> Result<(Pps, Pps)> {
-    let mut flowtier = bench.flowtier(&staged.looping(), Some(staged))?;
+    let mut flowtier = bench.flowtier(&staged.looping(), Some(staged), &[])?;
     let mut client = flowtier.connect()?;
     let mut start = Sample { sent: 0, at: flowtier.not_ready };
     loop {

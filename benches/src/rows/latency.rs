@@ -24,7 +24,7 @@ pub fn through_memif(bench: &Bench, sink: Sink) -> Result<()> {
     };
 
     let (our_links, their_links) = (Links::new()?, Links::new()?);
-    let mut flowtier = bench.flowtier(&our_links.devices(), Some(&staged))?;
+    let mut flowtier = bench.flowtier(&our_links.devices(), Some(&staged), &[])?;
     let ours = tester("flowtier", &our_links, 1)?;
     flowtier.turn(|_| ours.saturate(SETTLE, 0))?;
     let mut ovs = bench.ovs(&their_links.devices(), &workload.rules)?;

@@ -28,7 +28,7 @@ pub fn against_no_tcam(bench: &Bench, sink: Sink) -> Result<()> {
         let staged = stage(Skew { share, ..HOT })?;
         let wrong_rules = bench.wrong_rules(&staged)?;
         let settled = |flags| -> Result<Flowtier> {
-            let mut flowtier = bench.flowtier_with(&staged, flags)?;
+            let mut flowtier = bench.flowtier(&staged.looping(), Some(&staged), flags)?;
             flowtier.rate(SETTLE).map(|_| flowtier)
         };
         let mut with_tcam = settled(&[])?;
@@ -51,7 +51,7 @@ pub fn against_no_tcam(bench: &Bench, sink: Sink) -> Result<()> {
 fn early_share(bench: &Bench, staged: &Staged) -> Result<(Figure, Figure)> {
     let admin =
         format!("127.0.0.1:{}", std::net::TcpListener::bind("127.0.0.1:0")?.local_addr()?.port());
-    let flowtier = bench.flowtier_with(staged, &["--admin", &admin])?;
+    let flowtier = bench.flowtier(&staged.looping(), Some(staged), &["--admin", &admin])?;
     // It reads no packet before it listens, so any doubt about the start counts against it.
     sleep(SHARE_START.saturating_sub(flowtier.not_ready.elapsed()));
     let before = Lookups::of(bench, &admin)?;

@@ -32,7 +32,7 @@ pub fn flow_mods(bench: &Bench, sink: Sink) -> Result<()> {
         };
         let rounds = bench.rounds(|| {
             let ours =
-                bench.flowtier(&Devices::silent(), None)?.turn(|s| rate(&mut s.connect()?))?;
+                bench.flowtier(&Devices::silent(), None, &[])?.turn(|s| rate(&mut s.connect()?))?;
             let theirs = bench.ovs(&Devices::silent(), &[])?.turn(|s| rate(&mut s.connect()?))?;
             Ok((ours, theirs))
         })?;
@@ -95,7 +95,7 @@ struct Cost {
 }
 
 fn cost(bench: &Bench, batch: &Batch, count: usize) -> Result<Cost> {
-    let flowtier = bench.flowtier(&Devices::silent(), None)?;
+    let flowtier = bench.flowtier(&Devices::silent(), None, &[])?;
     let mut client = flowtier.connect()?;
     sleep(LEAD_IN);
     let empty = flowtier.process().resident()?;

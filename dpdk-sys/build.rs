@@ -30,6 +30,7 @@ const FUNCTIONS: &[&str] = &[
     "rte_pktmbuf_(alloc|alloc_bulk|free|free_bulk|init|pool_init)",
     "rte_ring_(create|dequeue|free)",
     "rte_thread_(register|unregister)",
+    "rte_eth_(allmulticast_enable|dev_callback_register|dev_reset|dev_set_mtu|tx_prepare)",
 ];
 
 const CONSTANTS: &[&str] = &[

@@ -26,5 +26,5 @@ pub use error::{Error, Result};
 pub use lcore::{Registration, become_lcore, spawn_lcore};
 pub use mbuf::{Burst, Mbuf, claim_burst, free_burst};
 pub use mempool::{Mempool, SEGMENT_SIZE};
-pub use port::{Link, NicClock, Port, PortOptions, PortStats, Queues, RxQueue, TxQueue};
+pub use port::{Link, NicClock, Port, PortOptions, PortStats, Queues, Refusal, RxQueue, TxQueue};
 pub use tsc::Tsc;

@@ -31,6 +31,10 @@ impl Mbuf {
         NonNull::new(raw.cast()).map(Self)
     }
 
+    pub(crate) fn as_ptr(&self) -> *mut sys::rte_mbuf {
+        self.0.as_ptr().cast()
+    }
+
     #[inline]
     fn raw(&self) -> &sys::shim_mbuf {
         // SAFETY: the mbuf is owned and its pool is never freed.

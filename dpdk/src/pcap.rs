@@ -5,6 +5,7 @@ use std::io::{self, BufReader, Read, Seek};
 
 /// The magic numbers of pcap with microseconds and with nanoseconds.
 const PCAP: [u32; 2] = [0xa1b2_c3d4, 0xa1b2_3c4d];
+const PCAPNG_SECTION: u32 = 0x0a0d_0d0a;
 const PCAPNG_BYTE_ORDER: u32 = 0x1a2b_3c4d;
 const PCAPNG_INTERFACE: u32 = 1;
 /// The types of pcapng's obsolete, simple and enhanced packet blocks.
@@ -17,6 +18,14 @@ pub(crate) fn count(path: &str) -> io::Result<usize> {
     let file = input::open(path.as_ref(), input::Limit::CAPTURE)?;
     let len = file.metadata()?.len();
     count_in(file, len)
+}
+
+/// Whether the file at `path` starts as a pcap or pcapng file does.
+pub(crate) fn is_capture(path: &str) -> io::Result<bool> {
+    let mut start = Vec::new();
+    std::fs::File::open(path)?.take(4).read_to_end(&mut start)?;
+    let magic = start.first_chunk().copied().map_or(0, u32::from_ne_bytes);
+    Ok(PCAP.contains(&magic) || PCAP.contains(&magic.swap_bytes()) || magic == PCAPNG_SECTION)
 }
 
 /// As [`count`], in the first `len` bytes of `source`.

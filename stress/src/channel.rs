@@ -92,6 +92,7 @@ impl Address {
                 tcp(listener.accept()?.0)
             }
             Self::Accept(Listen::Unix(path)) => {
+                input::remove_stale_socket(path)?;
                 let listener = UnixListener::bind(path)?;
                 let caller = await_caller(&listener);
                 std::fs::remove_file(path)?;

@@ -5,18 +5,26 @@
 //! af_packet driver passes on too little of that to repair a frame, so frames arrive by a socket of
 //! our own that describes each one. The interface's offload settings are left as they are.
 //!
-//! The driver transmits only for a device that names it. Its ring keeps what the kernel did not
-//! take until the next frame comes, and behind a shaping qdisc it blocks the lcore.
+//! They leave by our own sockets too. The driver's ring keeps what the kernel did not take until the
+//! next frame comes, drops long frames without a word, and behind a shaping qdisc blocks the lcore.
 
+mod interface;
+mod netlink;
 mod offload;
 mod sender;
 mod socket;
+mod tap;
 
+use std::ffi::c_int;
+use std::io;
 use std::sync::Arc;
 
+pub(crate) use self::interface::Interface;
+pub(crate) use self::netlink::Subscription;
 use self::offload::Frames;
 pub(crate) use self::sender::Sender;
 pub(crate) use self::socket::Socket;
+pub(crate) use self::tap::Tap;
 use crate::{Burst, Mbuf, Mempool};
 
 /// Room for the longest segment that the kernel makes by default, and its headers.
@@ -84,4 +92,9 @@ fn tagged(pool: &Mempool, frame: &[u8], tag: Option<[u8; 4]>) -> Option<Mbuf> {
     };
     let mut mbuf = pool.alloc_from(addresses)?;
     (mbuf.append(&tag) && mbuf.append(rest)).then_some(mbuf)
+}
+
+/// The result of a system call that returns a negative number on failure.
+fn status(result: c_int) -> io::Result<c_int> {
+    if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) }
 }

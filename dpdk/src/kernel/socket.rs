@@ -1,22 +1,30 @@
 //! A packet socket that reports each packet's offloads and VLAN tag.
 
-use std::ffi::{c_char, c_int};
+use std::ffi::c_int;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::{io, mem};
 
+use super::interface::ABSENT;
+use super::netlink::Follower;
 use super::offload::Offload;
+use super::{Interface, status};
 use crate::PortStats;
 
 const BUFFER_SIZE: c_int = 4 << 20;
+/// No frame has this EtherType, as the field then holds a length. A packet socket cannot be
+/// unbound, but one that is bound to this receives nothing.
+const NO_FRAMES: u16 = 0x05ff;
 
-/// A socket on one interface.
+/// A socket on the interface that has a given name. Moving it to another takes no privilege, so a
+/// switch that has given up root still follows its interfaces.
 #[derive(Debug)]
 pub(crate) struct Socket {
     fd: OwnedFd,
-    name: [c_char; libc::IFNAMSIZ],
-    index: c_int,
-    is_listening: AtomicBool,
+    pub interface: Arc<Interface>,
+    /// Once it listens, the index that it was last bound to, or [`ABSENT`].
+    bound_to: Mutex<Option<c_int>>,
     lost: Lost,
 }
 
@@ -45,72 +53,24 @@ struct Control {
 
 impl Socket {
     /// A socket that receives nothing until it [listens](Self::listen).
-    pub fn open(interface: &str) -> io::Result<Self> {
-        let mut name = [0; libc::IFNAMSIZ];
-        let letters = interface.bytes().take(libc::IFNAMSIZ - 1);
-        name.iter_mut().zip(letters).for_each(|(slot, letter)| *slot = letter as c_char);
-        let mut socket = Self {
+    pub fn open(name: &str) -> io::Result<Self> {
+        Ok(Self {
+            interface: Arc::new(Interface::existing(name)?),
             fd: packet_socket()?,
-            name,
-            index: 0,
-            is_listening: false.into(),
+            bound_to: Mutex::new(None),
             lost: Lost::default(),
-        };
-        // SAFETY: this request fills in this member.
-        socket.index = unsafe { socket.ask(libc::SIOCGIFINDEX)?.ifru_ifindex };
-        Ok(socket)
+        })
     }
 
     /// Starts to receive every frame that comes in, and none that goes out. The interface is
-    /// promiscuous until the socket closes.
+    /// promiscuous while the socket is on it.
     pub fn listen(&self) -> io::Result<()> {
-        if self.is_listening.swap(true, Relaxed) {
-            return Err(io::Error::other("it was started before"));
-        }
         for option in [libc::PACKET_VNET_HDR, libc::PACKET_AUXDATA, libc::PACKET_IGNORE_OUTGOING] {
-            self.set(libc::SOL_PACKET, option, 1)?;
+            set(&self.fd, libc::SOL_PACKET, option, 1)?;
         }
-        self.enlarge(libc::SO_RCVBUFFORCE, libc::SO_RCVBUF)?;
-        let promiscuous = libc::packet_mreq {
-            mr_ifindex: self.index,
-            mr_type: libc::PACKET_MR_PROMISC as u16,
-            mr_alen: 0,
-            mr_address: [0; 8],
-        };
-        self.set(libc::SOL_PACKET, libc::PACKET_ADD_MEMBERSHIP, promiscuous)?;
-        self.bind(libc::ETH_P_ALL as u16)
-    }
-
-    /// Another socket on the interface, to write frames to. It receives nothing.
-    pub(super) fn outlet(&self) -> io::Result<OwnedFd> {
-        let outlet = Self {
-            fd: packet_socket()?,
-            is_listening: false.into(),
-            lost: Lost::default(),
-            ..*self
-        };
-        outlet.enlarge(libc::SO_SNDBUFFORCE, libc::SO_SNDBUF)?;
-        outlet.bind(0)?;
-        Ok(outlet.fd)
-    }
-
-    pub fn mac(&self) -> Option<[u8; 6]> {
-        // SAFETY: this request fills in this member.
-        let address = unsafe { self.ask(libc::SIOCGIFHWADDR).ok()?.ifru_hwaddr };
-        Some(address.sa_data.first_chunk()?.map(|byte| byte as u8))
-    }
-
-    /// Whether the interface is up and has a carrier.
-    pub fn is_running(&self) -> bool {
-        // SAFETY: this request fills in this member.
-        let flags = self.ask(libc::SIOCGIFFLAGS).map(|answer| unsafe { answer.ifru_flags });
-        flags.is_ok_and(|flags| c_int::from(flags) & libc::IFF_RUNNING != 0)
-    }
-
-    pub fn mtu(&self) -> Option<u16> {
-        // SAFETY: this request fills in this member.
-        let mtu = unsafe { self.ask(libc::SIOCGIFMTU).ok()?.ifru_mtu };
-        Some(mtu.try_into().unwrap_or(u16::MAX))
+        enlarge(&self.fd, libc::SO_RCVBUFFORCE, libc::SO_RCVBUF)?;
+        let mut bound_to = self.bound_to.lock().unwrap_or_else(PoisonError::into_inner);
+        self.move_to(bound_to.insert(ABSENT), self.interface.index().unwrap_or(ABSENT))
     }
 
     /// The packets lost so far.
@@ -169,39 +129,83 @@ impl Socket {
         Some(Arrival { len, offload, vlan_tag: is_tagged.then_some(tag.to_be_bytes()) })
     }
 
-    fn bind(&self, ether_type: u16) -> io::Result<()> {
-        // SAFETY: all zeros is a valid address, and its size is passed with it.
-        status(unsafe {
-            let mut address: libc::sockaddr_ll = mem::zeroed();
-            address.sll_family = libc::AF_PACKET as u16;
-            address.sll_protocol = ether_type.to_be();
-            address.sll_ifindex = self.index;
-            let len = size_of_val(&address) as u32;
-            libc::bind(self.fd.as_raw_fd(), (&raw const address).cast(), len)
-        })
-        .map(drop)
-    }
-
-    /// Only the machine's root may pass the system's limit on a buffer.
-    fn enlarge(&self, forced: c_int, limited: c_int) -> io::Result<()> {
-        let set = |option| self.set(libc::SOL_SOCKET, option, BUFFER_SIZE);
-        set(forced).or_else(|_| set(limited))
-    }
-
-    fn ask(&self, request: libc::Ioctl) -> io::Result<libc::__c_anonymous_ifr_ifru> {
-        // SAFETY: all zeros is a valid `ifreq`, which is what these requests read and write.
-        unsafe {
-            let mut question = libc::ifreq { ifr_name: self.name, ifr_ifru: mem::zeroed() };
-            status(libc::ioctl(self.fd.as_raw_fd(), request, &mut question))?;
-            Ok(question.ifr_ifru)
+    /// Leaves the interface that it is `bound_to`, and joins the one with `index`, if any.
+    fn move_to(&self, bound_to: &mut c_int, index: c_int) -> io::Result<()> {
+        let old = mem::replace(bound_to, ABSENT);
+        if old != ABSENT {
+            // An interface that was only renamed still has the membership.
+            self.set_promiscuous(libc::PACKET_DROP_MEMBERSHIP, old).ok();
+            self.bind(ABSENT, NO_FRAMES)?;
         }
+        if index != ABSENT {
+            self.set_promiscuous(libc::PACKET_ADD_MEMBERSHIP, index)?;
+            *bound_to = index;
+            self.bind(index, libc::ETH_P_ALL as u16)?;
+        }
+        Ok(())
     }
 
-    fn set<T>(&self, level: c_int, option: c_int, value: T) -> io::Result<()> {
-        let (fd, len) = (self.fd.as_raw_fd(), size_of::<T>() as u32);
-        // SAFETY: the kernel reads at most `len` bytes.
-        status(unsafe { libc::setsockopt(fd, level, option, (&raw const value).cast(), len) })
+    fn set_promiscuous(&self, option: c_int, index: c_int) -> io::Result<()> {
+        let membership = libc::packet_mreq {
+            mr_ifindex: index,
+            mr_type: libc::PACKET_MR_PROMISC as u16,
+            mr_alen: 0,
+            mr_address: [0; 8],
+        };
+        set(&self.fd, libc::SOL_PACKET, option, membership)
+    }
+
+    fn bind(&self, index: c_int, ether_type: u16) -> io::Result<()> {
+        let address = address(index, ether_type);
+        let len = size_of_val(&address) as u32;
+        // SAFETY: the address is passed with its size.
+        status(unsafe { libc::bind(self.fd.as_raw_fd(), (&raw const address).cast(), len) })
             .map(drop)
+    }
+
+    /// The index that the kernel has for the socket. An interface that leaves the namespace sheds
+    /// its sockets, though it may come back under the same index.
+    fn present_index(&self) -> c_int {
+        let mut address = address(ABSENT, 0);
+        let mut len = size_of_val(&address) as u32;
+        // SAFETY: the kernel writes at most `len` bytes.
+        unsafe { libc::getsockname(self.fd.as_raw_fd(), (&raw mut address).cast(), &mut len) };
+        address.sll_ifindex
+    }
+}
+
+impl Follower for Socket {
+    fn refresh(&self) {
+        let mut bound_to = self.bound_to.lock().unwrap_or_else(PoisonError::into_inner);
+        let state = self.interface.query().ok();
+        let index = state.map_or(ABSENT, |state| state.index);
+        if let Some(bound_to) = bound_to.as_mut().filter(|_| self.present_index() != index) {
+            // The link reads as down until the socket receives again. A failure is tried anew.
+            self.interface.record(None);
+            if self.move_to(bound_to, index).is_err() {
+                return;
+            }
+        }
+        self.interface.record(state);
+    }
+}
+
+/// A socket to write frames to. It receives nothing.
+pub(super) fn outlet() -> io::Result<OwnedFd> {
+    let fd = packet_socket()?;
+    enlarge(&fd, libc::SO_SNDBUFFORCE, libc::SO_SNDBUF)?;
+    Ok(fd)
+}
+
+pub(super) fn address(index: c_int, ether_type: u16) -> libc::sockaddr_ll {
+    libc::sockaddr_ll {
+        sll_family: libc::AF_PACKET as u16,
+        sll_protocol: ether_type.to_be(),
+        sll_ifindex: index,
+        sll_hatype: 0,
+        sll_pkttype: 0,
+        sll_halen: 0,
+        sll_addr: [0; 8],
     }
 }
 
@@ -211,6 +215,17 @@ fn packet_socket() -> io::Result<OwnedFd> {
     Ok(unsafe { OwnedFd::from_raw_fd(status(libc::socket(libc::AF_PACKET, kind, 0))?) })
 }
 
-fn status(result: c_int) -> io::Result<c_int> {
-    if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) }
+/// Only the machine's root may pass the system's limit on a buffer.
+fn enlarge(fd: &OwnedFd, forced: c_int, limited: c_int) -> io::Result<()> {
+    let set_size = |option| set(fd, libc::SOL_SOCKET, option, BUFFER_SIZE);
+    set_size(forced).or_else(|_| set_size(limited))
+}
+
+fn set<T>(fd: &OwnedFd, level: c_int, option: c_int, value: T) -> io::Result<()> {
+    let len = size_of::<T>() as u32;
+    // SAFETY: the kernel reads at most `len` bytes.
+    status(unsafe {
+        libc::setsockopt(fd.as_raw_fd(), level, option, (&raw const value).cast(), len)
+    })
+    .map(drop)
 }

@@ -17,6 +17,13 @@ pub struct NicClock {
 }
 
 impl Port {
+    /// Whether its driver has a call to tell the time, which need not work before the port starts.
+    pub(super) fn has_clock(&self) -> bool {
+        // SAFETY: the device is open, and the call writes one number.
+        let read = |id| unsafe { sys::rte_eth_read_clock(id, &mut 0) };
+        self.id().is_some_and(|id| read(id) != -libc::ENOTSUP)
+    }
+
     /// Its clock, if it was started with timestamps and its driver both gives them and tells the time.
     pub fn clock(&self) -> Option<NicClock> {
         let ethdev = self.ethdev.clone().filter(|_| self.has_timestamps)?;

@@ -1,28 +1,31 @@
-//! Ethernet ports: opening them, and what the control plane asks of them.
+//! Ethernet ports, and what the control plane asks of them.
 
+mod backing;
 mod clock;
 mod ethdev;
+mod files;
+mod open;
 mod pair;
 mod queue;
+mod socket_file;
 mod start;
+mod transmit;
 
 use std::ffi::{CStr, c_int};
 use std::sync::Arc;
 
 use dpdk_sys as sys;
 
+use self::backing::Backing;
 pub use self::clock::NicClock;
 pub(crate) use self::ethdev::Ethdev;
-pub use self::queue::{RxQueue, TxQueue};
+pub use self::queue::RxQueue;
 pub use self::start::{PortOptions, Queues};
-use crate::device::{Driver, name_of};
-use crate::kernel::Socket;
+pub use self::transmit::{Refusal, TxQueue};
+use crate::device::Driver;
+use crate::kernel::Interface;
 use crate::rte_flow::{Engine, Reception};
-use crate::{Device, Eal, Error, Result, pcap};
-
-const NEEDS_ROOT: &str = "kernel interfaces need root";
-/// What a veth says of itself, and DPDK's af_packet driver of any interface.
-const VETH_MBPS: u32 = 10_000;
+use crate::{Device, Error, Result};
 
 /// The state of a port's link.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -42,59 +45,69 @@ pub struct PortStats {
     pub missed: u64,
     /// Frames that arrived damaged.
     pub rx_errors: u64,
-    /// Frames that could not be sent.
+    /// Frames that the device took, and could not send.
     pub tx_errors: u64,
-    /// Times that the pool had no mbuf to receive into.
+    /// Frames that were read, and lost as the pool had no mbuf. A NIC counts those as missed.
     pub no_mbuf: u64,
+}
+
+impl PortStats {
+    fn combine(self, other: Self, operation: fn(u64, u64) -> u64) -> Self {
+        Self {
+            missed: operation(self.missed, other.missed),
+            rx_errors: operation(self.rx_errors, other.rx_errors),
+            tx_errors: operation(self.tx_errors, other.tx_errors),
+            no_mbuf: operation(self.no_mbuf, other.no_mbuf),
+        }
+    }
 }
 
 /// An open Ethernet port. The device stops and closes when the port and all its queues are gone.
 #[derive(Debug)]
 pub struct Port {
-    /// `None` for an interface given by name, which its sockets serve alone.
+    /// `None` for a kernel interface, which its sockets serve alone.
     ethdev: Option<Arc<Ethdev>>,
+    backing: Option<Backing>,
+    /// What it was opened from.
+    device: Option<Device>,
     name: String,
     driver: Driver,
+    /// The longest payload that it was started for. An interface's own MTU may be lower.
     mtu: u16,
     memif_rings: u16,
     has_timestamps: bool,
+    is_started: bool,
+    /// Whether its last restart has failed.
+    is_broken: bool,
     /// `None` until it has started.
     reception: Option<Reception>,
-    /// What a kernel interface receives by.
-    socket: Option<Arc<Socket>>,
+    /// What it had lost before its last restart.
+    earlier_losses: PortStats,
+    /// What the driver's counters showed right after that restart.
+    uncounted: PortStats,
 }
 
 impl Port {
-    /// Opens `device`. No frame passes until [`start`](Self::start).
-    pub fn open(device: &Device) -> Result<Self> {
-        let action = format!("open device {device}");
-        if let Some(obstacle) = obstacle(device, Eal::require(&action)?) {
-            return Err(Error::new(action, obstacle));
-        }
-        let socket = match (device.driver(), device.interface()) {
-            (Driver::AfPacket, Some(interface)) => Some(Arc::new(open_socket(&action, interface)?)),
-            _ => None,
-        };
-        let ethdev = device.devargs().map(|devargs| Ethdev::probe(&action, devargs));
-        let ethdev = ethdev.transpose().map_err(|error| match advice(device) {
-            Some(advice) => error.advise(advice),
-            None => error,
-        })?;
-        let name = device.interface().unwrap_or(name_of(&device.to_string())).to_owned();
-        Ok(Self { socket, ..Self::new(ethdev, name, device.driver()) })
-    }
-
     fn new(ethdev: Option<Ethdev>, name: String, driver: Driver) -> Self {
         Self {
             ethdev: ethdev.map(Arc::new),
+            backing: None,
+            device: None,
             name,
             driver,
             mtu: start::STANDARD_MTU,
             memif_rings: 1,
             has_timestamps: false,
+            is_started: false,
+            is_broken: false,
             reception: None,
-            socket: None,
+            earlier_losses: PortStats::default(),
+            uncounted: PortStats::default(),
         }
+    }
+
+    fn interface(&self) -> Option<&Arc<Interface>> {
+        self.backing.as_ref()?.interface()
     }
 
     /// The value that the driver's `getter` fills in, or zeros.
@@ -107,27 +120,52 @@ impl Port {
         &self.name
     }
 
-    /// Its Ethernet address.
+    /// Fails if both ports have one kernel interface, which may have several names. Each would
+    /// receive all its frames.
+    pub fn check_beside(&self, other: &Port) -> Result<()> {
+        let index = |port: &Port| port.interface()?.index();
+        if index(self).is_some() && index(self) == index(other) {
+            let cause = format!("it is the same interface as {}, which is a port", other.name);
+            return Err(Error::new(format!("use {} as a port", self.name), cause));
+        }
+        Ok(())
+    }
+
+    /// Its Ethernet address. That of an interface which is gone is all zeros.
     pub fn mac(&self) -> [u8; 6] {
-        match &self.socket {
-            Some(socket) => socket.mac().unwrap_or_default(),
+        match self.interface().filter(|_| self.driver != Driver::Pcap) {
+            Some(interface) => interface.mac().unwrap_or_default(),
             None => self.read(sys::rte_eth_macaddr_get).addr_bytes,
         }
     }
 
-    /// The longest payload that it was started for.
+    /// The longest payload that it carries now.
     pub fn mtu(&self) -> u16 {
-        self.mtu
+        self.within_interface(self.mtu)
     }
 
-    /// The state of its link. This does not wait for negotiation.
+    fn within_interface(&self, mtu: u16) -> u16 {
+        self.interface().map_or(mtu, |interface| interface.mtu().min(mtu.into()) as u16)
+    }
+
+    /// The state of its link, which is up only while the port can forward. This does not wait for
+    /// negotiation.
     pub fn link(&self) -> Link {
-        if let Some(socket) = &self.socket {
-            return Link { up: socket.is_running(), speed_mbps: VETH_MBPS, full_duplex: true };
-        }
+        let link = match &self.backing {
+            _ if self.needs_restart() => Link::default(),
+            Some(Backing::Sockets { socket, .. }) => socket.interface.link(),
+            Some(Backing::Bound { interface, .. }) => interface.link(),
+            Some(Backing::Tap { tap, .. }) => Link { up: tap.is_up(), ..self.driver_link() },
+            None => self.driver_link(),
+        };
+        self.ethdev.iter().for_each(|ethdev| ethdev.note_link(link.up));
+        link
+    }
+
+    fn driver_link(&self) -> Link {
         let link = self.read(sys::shim_link_get_nowait);
         Link {
-            up: link.is_up != 0 || self.is_moved_tap(),
+            up: link.is_up != 0,
             speed_mbps: if link.speed == u32::MAX { 0 } else { link.speed },
             full_duplex: link.is_full_duplex != 0,
         }
@@ -152,7 +190,7 @@ impl Port {
         Some(Engine::new(ethdev, self.reception?))
     }
 
-    /// A tap still carries frames in another network namespace, where its driver cannot find it.
+    /// The driver cannot find a tap that is in another network namespace.
     fn is_moved_tap(&self) -> bool {
         let is_here = || {
             let (index, mut name) =
@@ -179,18 +217,29 @@ impl Port {
         Ok(supported)
     }
 
-    /// What it has lost since it was opened.
+    /// What it has lost since it was opened. Frames that [`TxQueue::send`] leaves are not among them.
     pub fn stats(&self) -> PortStats {
-        let stats = self.read(sys::rte_eth_stats_get);
-        if let Some(socket) = &self.socket {
-            let lost = socket.stats();
-            return PortStats { tx_errors: lost.tx_errors + stats.oerrors, ..lost };
+        if self.is_broken {
+            return self.earlier_losses;
         }
+        let since_restart = self.driver_losses().combine(self.uncounted, u64::saturating_sub);
+        self.earlier_losses.combine(since_restart, u64::saturating_add)
+    }
+
+    fn driver_losses(&self) -> PortStats {
+        if let Some(Backing::Sockets { socket, .. }) = &self.backing {
+            return socket.stats();
+        }
+        let stats = self.read(sys::rte_eth_stats_get);
+        // These call it an error when they leave a frame to their caller, who still has the frame.
+        let counts_refusals = matches!(self.driver, Driver::AfXdp | Driver::Tap);
+        // These read a frame before they ask for an mbuf. The others count attempts, not frames.
+        let reads_first = matches!(self.driver, Driver::Pcap | Driver::Tap);
         PortStats {
             missed: stats.imissed,
             rx_errors: stats.ierrors,
-            tx_errors: stats.oerrors,
-            no_mbuf: stats.rx_nombuf,
+            tx_errors: if counts_refusals { 0 } else { stats.oerrors },
+            no_mbuf: if reads_first { stats.rx_nombuf } else { 0 },
         }
     }
 
@@ -218,45 +267,5 @@ impl Port {
             Some((CStr::from_bytes_until_nul(&name).ok()?.to_string_lossy().into(), stat.value))
         };
         read.map(|()| values.iter().filter_map(pair).collect()).unwrap_or_default()
-    }
-}
-
-fn open_socket(action: &str, interface: &str) -> Result<Socket> {
-    Socket::open(interface).map_err(|error| match error.raw_os_error() {
-        Some(libc::ENODEV) => {
-            Error::new(action, "no interface has that name; `ip link` lists them")
-        }
-        Some(libc::EPERM) => Error::new(action, error).advise(NEEDS_ROOT),
-        _ => Error::new(action, error),
-    })
-}
-
-/// Why `device` cannot work, where its driver would not say or would not notice.
-fn obstacle(device: &Device, eal: &Eal) -> Option<String> {
-    if device.is_pci() && !eal.has_pci() {
-        return Some(
-            "DPDK runs without PCI; start with a NIC as a port, and without --no-pci".into(),
-        );
-    }
-    if device.shares_memory() && !eal.shares_memory() {
-        return Some(
-            "its peer must map the packet buffers; name it with --port at the start".into(),
-        );
-    }
-    device.looped_files().find_map(|path| match pcap::count(path) {
-        Ok(0) => Some(format!("{path} has no packet to repeat")),
-        Ok(_) => None,
-        Err(error) => Some(format!("{path}: {error}")),
-    })
-}
-
-fn advice(device: &Device) -> Option<&'static str> {
-    // SAFETY: geteuid has no preconditions.
-    let is_root = unsafe { libc::geteuid() } == 0;
-    match device.driver() {
-        Driver::Tap if !is_root => Some(NEEDS_ROOT),
-        _ if device.is_pci() => Some("`flowtier doctor` checks its address and driver"),
-        Driver::Other => Some("check the name, and that its driver (librte-net-*) is installed"),
-        _ => None,
     }
 }

@@ -1,28 +1,38 @@
-//! The receive and transmit queues of a started port. Each is used by one thread at a time.
+//! A driver's queues, and the receive queues of a started port. Each is used by one thread at a time.
 
 use std::sync::Arc;
 
 use dpdk_sys as sys;
-use flow::packet::Buffer;
 
 use super::Ethdev;
-use crate::kernel::{Receiver, Sender};
+use crate::kernel::Receiver;
 use crate::{Burst, Mbuf};
-
-/// The longest frame that every driver takes: 1,500 bytes, a header and a VLAN tag.
-const STANDARD_FRAME: usize = 1518;
 
 /// One of the device's queues. It keeps the device open.
 #[derive(Debug)]
 pub(super) struct Queue {
     port: u16,
     index: u16,
-    _ethdev: Arc<Ethdev>,
+    ethdev: Arc<Ethdev>,
+    _in_use: Arc<()>,
 }
 
 impl Queue {
     pub fn new(ethdev: &Arc<Ethdev>, index: u16) -> Self {
-        Self { port: ethdev.id, index, _ethdev: ethdev.clone() }
+        Self { port: ethdev.id, index, ethdev: ethdev.clone(), _in_use: ethdev.queue_token() }
+    }
+
+    /// Whether the link was down when the port was last asked for it.
+    #[inline]
+    pub fn is_link_down(&self) -> bool {
+        self.ethdev.was_link_down()
+    }
+
+    /// Whether the frame passes the driver's own checks, which its transmit call does not make.
+    pub fn accepts(&self, frame: &Mbuf) -> bool {
+        let mut frames = [frame.as_ptr()];
+        // SAFETY: the queue is started, and the driver changes only a frame that asks for offloads.
+        unsafe { sys::rte_eth_tx_prepare(self.port, self.index, frames.as_mut_ptr(), 1) == 1 }
     }
 
     #[inline]
@@ -39,7 +49,7 @@ impl Queue {
 
     /// Offers the driver the first `count` frames, and removes those that it takes.
     #[inline]
-    fn transmit(&mut self, burst: &mut Burst, count: usize) -> usize {
+    pub fn transmit(&mut self, burst: &mut Burst, count: usize) -> usize {
         let (frames, len) = (burst.as_mut_ptr(), burst.len());
         // SAFETY: the queue is started and ours alone. The driver owns the frames that it counts,
         // so the burst forgets them and moves the rest to its front.
@@ -77,96 +87,4 @@ impl RxQueue {
         }
         burst.len() - before
     }
-}
-
-/// Which frames a device can carry.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Limits {
-    pub longest_frame: usize,
-    pub chains: bool,
-    pub is_tap: bool,
-}
-
-impl Limits {
-    /// Whether `frame` needs no special care.
-    #[inline]
-    fn is_plain(self, frame: &Mbuf) -> bool {
-        frame.frame_len() <= STANDARD_FRAME && self.allow(frame)
-    }
-
-    #[inline]
-    fn allow(self, frame: &Mbuf) -> bool {
-        frame.frame_len() <= self.longest_frame && (self.chains || !frame.is_chained())
-    }
-}
-
-/// A queue that frames leave by.
-#[derive(Debug)]
-pub struct TxQueue {
-    pub(super) sink: Sink,
-    /// `None` if the device takes any frame.
-    pub(super) limits: Option<Limits>,
-}
-
-#[derive(Debug)]
-pub(super) enum Sink {
-    Driver(Queue),
-    Kernel(Sender),
-}
-
-impl Sink {
-    #[inline]
-    fn transmit(&mut self, burst: &mut Burst, count: usize) -> usize {
-        match self {
-            Self::Driver(queue) => queue.transmit(burst, count),
-            Self::Kernel(sender) => sender.transmit(burst, count),
-        }
-    }
-}
-
-impl TxQueue {
-    /// Sends frames in order, and returns how many. Those left in `burst` found the queue full,
-    /// or are frames that it never [carries](Self::carries); the latter hold up no others.
-    #[inline]
-    pub fn transmit(&mut self, burst: &mut Burst) -> usize {
-        match self.limits {
-            Some(limits) if !burst.iter().all(|frame| limits.is_plain(frame)) => {
-                self.transmit_long(burst, limits)
-            }
-            _ => self.sink.transmit(burst, burst.len()),
-        }
-    }
-
-    fn transmit_long(&mut self, burst: &mut Burst, limits: Limits) -> usize {
-        let count = sift(burst, limits);
-        if !limits.is_tap {
-            return self.sink.transmit(burst, count);
-        }
-        // The tap driver refuses frames over an MTU that it lets nobody raise. It tests the stated
-        // length but writes the segments, so a jumbo frame passes when its length is understated.
-        burst[..count]
-            .iter_mut()
-            .for_each(|frame| frame.state_len(frame.frame_len().min(STANDARD_FRAME)));
-        let sent = self.sink.transmit(burst, count);
-        burst.iter_mut().for_each(|frame| frame.state_len(frame.segments().map(<[u8]>::len).sum()));
-        sent
-    }
-
-    /// Whether the device can send a frame of this length and this many segments.
-    #[inline]
-    pub fn carries(&self, frame: &Mbuf) -> bool {
-        self.limits.is_none_or(|limits| limits.allow(frame))
-    }
-}
-
-/// Moves the frames within `limits` to the front, in order, and counts them.
-fn sift(burst: &mut Burst, limits: Limits) -> usize {
-    let mut count = 0;
-    for index in 0..burst.len() {
-        if limits.allow(&burst[index]) {
-            burst[count..=index].rotate_right(1);
-            count += 1;
-        }
-    }
-    count
 }

@@ -1,16 +1,19 @@
 //! Configuring a port and setting up its queues.
 
+use std::ffi::CStr;
 use std::sync::Arc;
 use std::{io, ptr};
 
 use dpdk_sys as sys;
 
-use super::queue::{Limits, Queue, Sink, Source};
-use super::{Ethdev, Port, RxQueue, TxQueue};
+use super::backing::Backing;
+use super::queue::{Queue, Source};
+use super::transmit::{Limits, Quirk, Sink};
+use super::{Ethdev, Port, Refusal, RxQueue, TxQueue};
 use crate::device::{Driver, QUEUE_DEPTH};
 use crate::kernel::{Receiver, Sender, Socket};
 use crate::rte_flow::Reception;
-use crate::{Error, Mempool, Result, SEGMENT_SIZE};
+use crate::{Device, Error, Mempool, Result, SEGMENT_SIZE};
 
 pub(super) const STANDARD_MTU: u16 = 1500;
 const JUMBO_MTU: u16 = 9216;
@@ -27,7 +30,7 @@ pub struct PortOptions {
     /// How many threads want a transmit queue of their own.
     pub tx_queues: usize,
     /// The longest payload. By default 1,500 on a NIC, where longer frames cost speed, and 9,216
-    /// on the virtual devices that carry them for nothing. A kernel interface's MTU caps it.
+    /// on the virtual devices that carry them for nothing. A kernel interface's present MTU caps it.
     pub mtu: Option<u16>,
 }
 
@@ -51,17 +54,19 @@ impl Port {
     pub fn useful_rx_queues(&self) -> usize {
         let info = self.read(sys::rte_eth_dev_info_get);
         let spreads = match self.driver {
-            Driver::Pcap | Driver::Tap | Driver::Vhost => true,
+            Driver::AfXdp | Driver::Pcap | Driver::Tap | Driver::Vhost => true,
             Driver::Ring => self.is_paired(),
-            Driver::AfPacket | Driver::Memif | Driver::Null => false,
-            Driver::VirtioUser | Driver::Other => rss_types(&info) != 0,
+            Driver::Interface | Driver::Memif | Driver::Null => false,
+            // Without RSS, a virtio device's host spreads the flows as it likes.
+            Driver::VirtioUser | Driver::Other => rss_types(&info) != 0 || is_virtio(&info),
         };
         if spreads { info.max_rx_queues.max(1).into() } else { 1 }
     }
 
     /// The mbufs that its longest frame takes, if it is started for this MTU.
     pub fn segments(&self, mtu: Option<u16>) -> usize {
-        (usize::from(self.choose_mtu(mtu)) + FRAME_OVERHEAD).div_ceil(SEGMENT_SIZE)
+        (usize::from(self.within_interface(self.choose_mtu(mtu))) + FRAME_OVERHEAD)
+            .div_ceil(SEGMENT_SIZE)
     }
 
     /// Has a memif port receive on `rx` rings, for a peer that sends on several. The default is one,
@@ -75,22 +80,25 @@ impl Port {
     #[must_use]
     pub fn with_timestamps(self) -> Self {
         let offloads = self.read(sys::rte_eth_dev_info_get).rx_offload_capa;
-        Self { has_timestamps: offloads & sys::SHIM_RX_OFFLOAD_TIMESTAMP != 0, ..self }
+        // Stamps are useless without the clock, and cost ice its vector receive code.
+        let has_timestamps = offloads & sys::SHIM_RX_OFFLOAD_TIMESTAMP != 0 && self.has_clock();
+        Self { has_timestamps, ..self }
     }
 
     /// Starts the port in promiscuous mode, receiving into `pool`. A port starts only once.
     pub fn start(&mut self, options: PortOptions, pool: &Mempool) -> Result<Queues> {
         let action = format!("start port {}", self.name);
-        self.mtu = self.choose_mtu(options.mtu);
-        let mut queues = match self.ethdev.clone() {
-            Some(ethdev) => self.start_driver(&action, &ethdev, options, pool)?,
-            None => Queues { rx: Vec::new(), tx: Vec::new() },
-        };
-        if let Some(socket) = &self.socket {
-            self.start_socket(socket, &mut queues, options, pool)
-                .map_err(|error| Error::new(&action, error))?;
+        if std::mem::replace(&mut self.is_started, true) {
+            return Err(Error::new(action, "it was started before"));
         }
-        Ok(queues)
+        self.mtu = self.choose_mtu(options.mtu);
+        match (self.ethdev.clone(), &self.backing) {
+            (Some(ethdev), _) => self.start_driver(&action, &ethdev, options, pool),
+            (None, Some(Backing::Sockets { socket, .. })) => {
+                self.start_sockets(socket, options, pool).map_err(|error| Error::new(action, error))
+            }
+            (None, _) => Err(Error::new(action, "it has no device")),
+        }
     }
 
     fn start_driver(
@@ -100,7 +108,9 @@ impl Port {
         options: PortOptions,
         pool: &Mempool,
     ) -> Result<Queues> {
-        ethdev.pool.set(pool.clone()).map_err(|_| Error::new(action, "it was started before"))?;
+        if ethdev.pool.get_or_init(|| pool.clone()).raw() != pool.raw() {
+            return Err(Error::new(action, "it was started before, with another pool"));
+        }
         let info = self.read(sys::rte_eth_dev_info_get);
         let (rx, tx) = self.queue_counts(options, &info);
         let config = self.config(rx, &info);
@@ -110,57 +120,73 @@ impl Port {
             return Err(Error::new(action, cause));
         }
 
+        // vhost binds its socket only now.
+        if let Some(file) = &ethdev.socket_file {
+            file.make_way().map_err(|error| Error::new(action, error))?;
+        }
         // SAFETY: the device is open, has no queues in use, and keeps its pool.
         ethdev.control(action, |id| unsafe { self.bring_up(id, &config, rx, tx, pool) })?;
+        ethdev.socket_file.iter().for_each(|file| file.note_bound());
         let rss_types = config.rx_adv_conf.rss_conf.rss_hf;
-        self.reception = (rx > 0).then_some(Reception { queues: rx, rss_types });
-        if self.socket.is_none() {
-            self.enable_promiscuous(ethdev);
-        }
+        self.reception = Some(Reception { queues: rx, rss_types });
+        self.receive_everything(ethdev);
 
-        let (queue, limits) = (|index| Queue::new(ethdev, index), self.limits(&config));
+        // These write each frame by a system call, and have no queue that could be full.
+        let writes_at_once = matches!(self.driver, Driver::Pcap | Driver::Tap);
+        let refusal = if writes_at_once { Refusal::Rejected } else { Refusal::Full };
+        let rx_queue = |index| RxQueue(Source::Driver(Queue::new(ethdev, index)));
+        let tx_queue = |index| TxQueue {
+            sink: Sink::Driver(Queue::new(ethdev, index), refusal),
+            limits: self.limits(&config, &info),
+        };
+        Ok(Queues { rx: (0..rx).map(rx_queue).collect(), tx: (0..tx).map(tx_queue).collect() })
+    }
+
+    fn start_sockets(
+        &self,
+        socket: &Arc<Socket>,
+        options: PortOptions,
+        pool: &Mempool,
+    ) -> io::Result<Queues> {
+        socket.listen()?;
+        let receiver = Receiver::new(socket.clone(), pool.clone());
+        let limits = self.limits(&Default::default(), &Default::default());
+        let tx_queue = |_| {
+            let sink = Sink::Kernel(Sender::new(socket.clone())?);
+            Ok(TxQueue { sink, limits: limits.clone() })
+        };
         Ok(Queues {
-            rx: (0..rx).map(|index| RxQueue(Source::Driver(queue(index)))).collect(),
-            tx: (0..tx).map(|index| TxQueue { sink: Sink::Driver(queue(index)), limits }).collect(),
+            rx: vec![RxQueue(Source::Kernel(Box::new(receiver)))],
+            tx: (0..options.tx_queues.max(1)).map(tx_queue).collect::<io::Result<_>>()?,
         })
     }
 
-    /// Adds the queues that no driver provides.
-    fn start_socket(
-        &self,
-        socket: &Arc<Socket>,
-        queues: &mut Queues,
-        options: PortOptions,
-        pool: &Mempool,
-    ) -> io::Result<()> {
-        socket.listen()?;
-        let receiver = Receiver::new(socket.clone(), pool.clone());
-        queues.rx.push(RxQueue(Source::Kernel(Box::new(receiver))));
-        if self.ethdev.is_none() {
-            let limits = self.limits(&sys::rte_eth_conf::default());
-            for _ in 0..options.tx_queues.max(1) {
-                queues
-                    .tx
-                    .push(TxQueue { sink: Sink::Kernel(Sender::new(socket.clone())?), limits });
-            }
-        }
-        Ok(())
-    }
-
-    /// A virtual function may be denied this, and still serves its own address.
-    fn enable_promiscuous(&self, ethdev: &Ethdev) {
+    /// A virtual function may be denied this, and still serves its own address. On iavf and some
+    /// others, promiscuous mode covers unicast only.
+    fn receive_everything(&self, ethdev: &Ethdev) {
         // SAFETY: the device is open.
-        let enable = |id| unsafe { sys::rte_eth_promiscuous_enable(id) };
-        if let Err(error) = ethdev.control("receive other hosts' frames", enable)
-            && !self.is_software()
-        {
+        let unicast = |id| unsafe { sys::rte_eth_promiscuous_enable(id) };
+        // SAFETY: as above.
+        let multicast = |id| supported(unsafe { sys::rte_eth_allmulticast_enable(id) });
+        let outcomes = [
+            ethdev.control("receive other hosts' frames", unicast),
+            ethdev.control("receive all multicast frames", multicast),
+        ];
+        for error in outcomes.into_iter().filter_map(Result::err).filter(|_| !self.is_software()) {
             tracing::warn!("port {}: {error}", self.name);
         }
     }
 
     fn choose_mtu(&self, wanted: Option<u16>) -> u16 {
-        let mtu = wanted.unwrap_or(if self.is_software() { JUMBO_MTU } else { STANDARD_MTU });
-        self.socket.as_ref().and_then(|socket| socket.mtu()).map_or(mtu, |limit| limit.min(mtu))
+        wanted.unwrap_or(if self.is_software() { JUMBO_MTU } else { STANDARD_MTU })
+    }
+
+    fn sends_on_its_interface(&self) -> bool {
+        let sends_elsewhere = |device: &Device| {
+            device.written_files().next().is_some()
+                || device.arguments("tx_iface").any(|name| Some(name) != device.used_interface())
+        };
+        !self.device.as_ref().is_some_and(sends_elsewhere)
     }
 
     fn is_paired(&self) -> bool {
@@ -169,7 +195,11 @@ impl Port {
 
     /// Whether the driver takes chained frames of any length, whatever it declares.
     fn is_software(&self) -> bool {
-        !matches!(self.driver, Driver::VirtioUser | Driver::Other)
+        !self.is_nic() && self.driver != Driver::AfXdp
+    }
+
+    fn is_nic(&self) -> bool {
+        matches!(self.driver, Driver::VirtioUser | Driver::Other)
     }
 
     fn queue_counts(&self, options: PortOptions, info: &sys::rte_eth_dev_info) -> (u16, u16) {
@@ -185,8 +215,12 @@ impl Port {
             // These have their queues in pairs.
             Driver::Ring | Driver::Tap => (rx.max(tx), rx.max(tx)),
             Driver::Memif => (self.memif_rings, 1),
-            // It receives by its socket.
-            Driver::AfPacket => (0, tx),
+            // The interface spreads its traffic over all of them, and they come in pairs.
+            Driver::AfXdp => (useful, useful),
+            // The host fills as many receive queues as the driver has queues of either kind.
+            _ if is_virtio(info) => (rx.max(tx), rx.max(tx)),
+            // Before its version 6, the device takes only a power of two.
+            _ if driver_name(info) == c"net_vmxnet3" => (1 << rx.ilog2(), tx),
             _ => (rx, tx),
         }
     }
@@ -202,21 +236,30 @@ impl Port {
         if self.has_timestamps {
             config.rxmode.offloads |= sys::SHIM_RX_OFFLOAD_TIMESTAMP;
         }
-        if rx_queues > 1 && !self.is_software() {
+        if rx_queues > 1 && self.is_nic() && rss_types(info) != 0 {
             config.rxmode.mq_mode = sys::RTE_ETH_MQ_RX_RSS;
             config.rx_adv_conf.rss_conf.rss_hf = rss_types(info);
         }
         config
     }
 
-    fn limits(&self, config: &sys::rte_eth_conf) -> Option<Limits> {
-        let longest_frame = usize::from(self.mtu) + FRAME_OVERHEAD;
-        let chains = self.is_software() || config.txmode.offloads != 0;
-        let takes_anything = matches!(self.driver, Driver::Null | Driver::Ring);
-        (!takes_anything).then_some(Limits {
-            longest_frame,
-            chains,
-            is_tap: self.driver == Driver::Tap,
+    fn limits(&self, config: &sys::rte_eth_conf, info: &sys::rte_eth_dev_info) -> Option<Limits> {
+        let quirk = match self.driver {
+            Driver::Null | Driver::Ring => return None,
+            Driver::Tap => Some(Quirk::Tap),
+            _ if self.is_nic() => {
+                // Zero says that the driver has not stated a limit.
+                let stated = Some(info.tx_desc_lim.nb_mtu_seg_max).filter(|&most| most > 0);
+                Some(Quirk::Nic { most_segments: stated.map_or(usize::MAX, usize::from) })
+            }
+            _ => None,
+        };
+        Some(Limits {
+            longest_frame: usize::from(self.mtu) + FRAME_OVERHEAD,
+            // A pcap port may transmit on another interface than it receives from.
+            interface: self.interface().filter(|_| self.sends_on_its_interface()).cloned(),
+            chains: self.is_software() || config.txmode.offloads != 0,
+            quirk,
         })
     }
 
@@ -241,6 +284,12 @@ impl Port {
             // Some drivers deliver a flow's mark only if asked now. The others do not know the call.
             sys::rte_eth_rx_metadata_negotiate(id, &mut { sys::SHIM_RX_METADATA_MARK });
             step(sys::rte_eth_dev_configure(id, rx, tx, config))?;
+            // ena, gve and older mlx5 ignore the MTU in the configuration. A NIC that refuses the
+            // standard one has that already, or a larger one.
+            if self.is_nic() {
+                let status = supported(sys::rte_eth_dev_set_mtu(id, self.mtu));
+                step(if self.mtu == STANDARD_MTU { 0 } else { status })?;
+            }
             step(sys::rte_eth_dev_adjust_nb_rx_tx_desc(id, &mut rx_depth, &mut tx_depth))?;
             let socket = sys::rte_eth_dev_socket_id(id) as u32;
             for queue in 0..rx {
@@ -265,4 +314,18 @@ impl Port {
 /// The hash inputs that keep a flow on one queue, as far as the device has them.
 fn rss_types(info: &sys::rte_eth_dev_info) -> u64 {
     info.flow_type_rss_offloads & sys::SHIM_RSS_FLOWS
+}
+
+fn is_virtio(info: &sys::rte_eth_dev_info) -> bool {
+    [c"net_virtio", c"net_virtio_user"].contains(&driver_name(info))
+}
+
+fn driver_name(info: &sys::rte_eth_dev_info) -> &CStr {
+    // SAFETY: a driver's name is a static C string.
+    if info.driver_name.is_null() { c"" } else { unsafe { CStr::from_ptr(info.driver_name) } }
+}
+
+/// The status of a call that a driver need not have.
+fn supported(status: i32) -> i32 {
+    if status == -libc::ENOTSUP { 0 } else { status }
 }

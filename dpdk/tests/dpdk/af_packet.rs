@@ -155,8 +155,8 @@ fn frames_sent_while_the_interface_is_down_are_counted_and_gone() {
 }
 
 #[test]
-fn dpdks_driver_carries_frames_when_it_is_named() {
-    isolated("af_packet::dpdks_driver_carries_frames_when_it_is_named", || {
+fn the_name_of_dpdks_driver_means_the_same_port() {
+    isolated("af_packet::the_name_of_dpdks_driver_means_the_same_port", || {
         ip("link add left address 02:00:00:00:00:07 type veth peer name right");
         ip("link set left up");
         ip("link set right up");

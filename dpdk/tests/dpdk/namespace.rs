@@ -1,6 +1,7 @@
 //! Tests in a process or a network of their own, and Linux hosts in that network.
 
-use std::process::Command;
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Command, Stdio};
 use std::sync::mpsc;
 use std::{env, fs, thread};
 
@@ -38,8 +39,12 @@ fn command(words: &[&str]) -> Command {
 
 fn rerun(launcher: &[&str], name: &str) {
     let test = env::current_exe().unwrap();
-    let output =
-        command(launcher).arg(test).args(["--exact", name]).env(INSIDE, "1").output().unwrap();
+    let output = command(launcher)
+        .arg(test)
+        .args(["--include-ignored", "--exact", name])
+        .env(INSIDE, "1")
+        .output()
+        .unwrap();
     let text = String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
     assert!(output.status.success() && text.contains(" 1 passed"), "{}: {text}", output.status);
 }
@@ -54,6 +59,36 @@ pub fn ip(arguments: &str) -> String {
     let output = command(&["ip"]).args(arguments.split(' ')).output().unwrap();
     assert!(output.status.success(), "ip {arguments}: {}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
+}
+
+/// Another network namespace, which lasts as long as this.
+pub struct Elsewhere(Child);
+
+impl Elsewhere {
+    pub fn new() -> Self {
+        let mut holder = command(&["unshare", "--net", "sh", "-c", "echo; exec cat"]);
+        let mut holder = holder.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        BufReader::new(holder.stdout.as_mut().unwrap()).lines().next().unwrap().unwrap();
+        Self(holder)
+    }
+
+    /// What `ip link set netns` knows it by.
+    pub fn id(&self) -> u32 {
+        self.0.id()
+    }
+
+    /// Runs `ip` in it.
+    pub fn ip(&self, arguments: &str) {
+        let mut ip = command(&["nsenter", "--net", &format!("--target={}", self.id()), "ip"]);
+        assert!(ip.args(arguments.split(' ')).status().unwrap().success(), "ip {arguments}");
+    }
+}
+
+impl Drop for Elsewhere {
+    /// Waiting closes the holder's input.
+    fn drop(&mut self) {
+        self.0.wait().ok();
+    }
 }
 
 /// Starts host `number` on a thread with a namespace of its own, at 10.0.0.`number` and

@@ -1,11 +1,9 @@
 //! Tap ports, seen from the kernel's side through an af_packet port.
 
-use std::sync::mpsc;
+use dpdk::{Mbuf, PortOptions, PortStats, Refusal};
 
-use dpdk::{Mbuf, PortOptions};
-
-use crate::namespace::{host, ip, isolated};
-use crate::support::{End, frame, frames, open};
+use crate::namespace::{Elsewhere, ip, isolated};
+use crate::support::{End, frame, frames, open, wait_until};
 
 #[test]
 fn tap_carries_jumbo_frames_both_ways() {
@@ -38,20 +36,29 @@ fn a_frame_over_the_mtu_stays_behind_and_holds_up_no_other() {
 }
 
 #[test]
-fn the_link_stays_up_when_the_interface_moves_to_another_namespace() {
-    isolated("tap::the_link_stays_up_when_the_interface_moves_to_another_namespace", || {
-        let tap = End::open("net_tap0,iface=tap0");
-        let (moved, wait) = mpsc::channel();
-        let (found, id) = mpsc::channel();
-        let host = host(1, move || {
-            found.send(std::fs::read_link("/proc/thread-self").unwrap()).unwrap();
-            wait.recv().unwrap()
-        });
-        ip("link set tap0 down");
+fn the_link_is_the_taps_own_whatever_its_name_and_namespace() {
+    isolated("tap::the_link_is_the_taps_own_whatever_its_name_and_namespace", || {
+        let mut tap = End::open("net_tap0,iface=tap0");
+        let elsewhere = Elsewhere::new();
+        ip(&format!("link set tap0 netns {}", elsewhere.id()));
         assert!(!tap.port.link().up);
-        ip(&format!("link set tap0 netns {}", id.recv().unwrap().file_name().unwrap().display()));
+        elsewhere.ip("link set tap0 name eth0 up");
         assert!(tap.port.link().up);
-        moved.send(()).unwrap();
-        host.join().unwrap();
+        tap.send(&[frame(60)]);
+
+        elsewhere.ip("link delete eth0");
+        assert!(!tap.port.link().up && !tap.port.needs_restart());
+        let mut burst = tap.burst(&[frame(60)]);
+        assert_eq!(tap.queues.tx[0].send(&mut burst), Err(Refusal::LinkDown));
+        assert_eq!(tap.port.stats(), PortStats::default());
+
+        ip("tuntap add tap0 mode tap multi_queue");
+        wait_until("the port notices", || tap.port.needs_restart());
+        let End { mut port, queues, pool } = tap;
+        drop(queues);
+        let queues = port.restart(PortOptions::default(), &pool).unwrap();
+        let mut kernel = End::open("tap0");
+        wait_until("the link is up", || kernel.port.link().up);
+        End { port, queues, pool }.assert_reaches(&mut kernel, &[frame(60)]);
     });
 }

@@ -1,12 +1,24 @@
 //! What a port is made from, as the user writes it.
 
+mod arguments;
+mod paths;
+
 use std::fmt;
 use std::str::FromStr;
 
+pub(crate) use self::paths::{SocketArgument, VHOST_DEVICES};
+use crate::kernel::Interface;
 use crate::{Error, Result, pcap};
 
 /// The descriptors of a NIC's queue, and the depth of a ring.
 pub(crate) const QUEUE_DEPTH: u16 = 1024;
+/// What af_xdp keeps in the fill, transmit and completion rings of one queue.
+const AF_XDP_MBUFS: usize = 3 * 2048;
+/// What DPDK's af_packet driver takes. All but `iface` tune rings that our sockets do not have.
+const AF_PACKET_KEYS: [&str; 6] =
+    ["iface", "qpairs", "blocksz", "framesz", "framecnt", "qdisc_bypass"];
+/// The arguments by which a pcap port receives from an interface.
+const PCAP_INTERFACES: [&str; 3] = ["iface", "rx_iface", "rx_iface_in"];
 const LONGEST_INTERFACE_NAME: usize = libc::IFNAMSIZ - 1;
 
 /// A network device: `0000:03:00.0`, `eth1` or `net_pcap0,rx_pcap=a.pcap`.
@@ -26,7 +38,9 @@ enum Kind {
 /// The drivers that need more care than their `rte_eth_dev_info` asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Driver {
-    AfPacket,
+    /// A kernel interface, which our own packet sockets serve.
+    Interface,
+    AfXdp,
     Memif,
     Null,
     Pcap,
@@ -37,8 +51,9 @@ pub(crate) enum Driver {
     Other,
 }
 
-const DRIVERS: [(&str, Driver); 9] = [
-    ("net_af_packet", Driver::AfPacket),
+const DRIVERS: [(&str, Driver); 10] = [
+    ("net_af_packet", Driver::Interface),
+    ("net_af_xdp", Driver::AfXdp),
     ("net_memif", Driver::Memif),
     ("net_null", Driver::Null),
     ("net_pcap", Driver::Pcap),
@@ -72,20 +87,15 @@ impl Device {
     pub fn mbufs_held(&self) -> usize {
         match self.driver() {
             Driver::Pcap => self.looped_files().filter_map(|path| pcap::count(path).ok()).sum(),
-            Driver::AfPacket | Driver::Null | Driver::Vhost => 0,
+            Driver::Interface | Driver::Null | Driver::Vhost => 0,
+            Driver::AfXdp => self.af_xdp_queues() * AF_XDP_MBUFS,
             _ => 2 * usize::from(QUEUE_DEPTH),
         }
     }
 
     /// Whether the device is a kernel interface that must exist already.
     pub fn is_kernel_interface(&self) -> bool {
-        self.driver() == Driver::AfPacket
-    }
-
-    /// Whether its driver is known to write no file and run no program that its arguments name.
-    /// `net_pcap` does the one, and `net_failsafe` the other.
-    pub fn is_confined(&self) -> bool {
-        self.is_pci() || !matches!(self.driver(), Driver::Pcap | Driver::Other)
+        self.driver() == Driver::Interface
     }
 
     /// Whether what it transmits waits in a ring of mbufs.
@@ -101,14 +111,14 @@ impl Device {
     /// The capture files that the driver replays for ever.
     pub(crate) fn looped_files(&self) -> impl Iterator<Item = &str> {
         let loops = self.arguments("infinite_rx").any(|value| value != "0");
-        self.arguments("rx_pcap").filter(move |_| loops)
+        self.read_files().filter(move |_| loops)
     }
 
     pub(crate) fn driver(&self) -> Driver {
         let named = DRIVERS.iter().find(|(prefix, _)| self.text.starts_with(prefix));
         match self.kind {
             Kind::Pci => Driver::Other,
-            Kind::Interface => Driver::AfPacket,
+            Kind::Interface => Driver::Interface,
             Kind::Virtual => named.map_or(Driver::Other, |&(_, driver)| driver),
         }
     }
@@ -117,21 +127,67 @@ impl Device {
     pub fn interface(&self) -> Option<&str> {
         match (self.kind, self.driver()) {
             (Kind::Interface, _) => Some(&self.text),
-            (_, Driver::AfPacket | Driver::Tap) => self.arguments("iface").next(),
+            (_, Driver::Interface | Driver::AfXdp | Driver::Tap) => self.argument("iface"),
             _ => None,
         }
     }
 
-    /// The device as `rte_dev_probe` takes it. A bare interface name needs no driver.
-    pub(crate) fn devargs(&self) -> Option<&str> {
-        (self.kind != Kind::Interface).then_some(&self.text)
+    /// The interface that must exist already, and whose frames the device receives.
+    pub(crate) fn used_interface(&self) -> Option<&str> {
+        match self.driver() {
+            Driver::Pcap => PCAP_INTERFACES.iter().find_map(|key| self.argument(key)),
+            Driver::Tap => None,
+            _ => self.interface(),
+        }
     }
 
-    fn arguments(&self, key: &'static str) -> impl Iterator<Item = &str> {
-        self.text
-            .split(',')
-            .skip(1)
-            .filter_map(move |pair| pair.strip_prefix(key)?.strip_prefix('='))
+    /// The device as `rte_dev_probe` takes it.
+    pub(crate) fn devargs(&self) -> String {
+        match self.driver() {
+            Driver::AfXdp => self.with_argument("queue_count", &self.af_xdp_queues().to_string()),
+            _ => self.text.clone(),
+        }
+    }
+
+    /// The device's text, with `value` in place of whatever it gives for `key`.
+    pub(crate) fn with_argument(&self, key: &str, value: &str) -> String {
+        let others = arguments::split(&self.text).filter(|argument| argument.key != key);
+        let start = format!("{},{key}={value}", name_of(&self.text));
+        others.fold(start, |text, argument| text + "," + argument.text)
+    }
+
+    pub(crate) fn arguments(&self, key: &str) -> impl Iterator<Item = &str> {
+        let named = arguments::split(&self.text).filter(move |argument| argument.key == key);
+        named.map(|argument| argument.value)
+    }
+
+    /// Of several values for one key, a driver takes the last.
+    fn argument(&self, key: &str) -> Option<&str> {
+        self.arguments(key).last()
+    }
+
+    /// Left to itself the driver takes one queue, and the interface's others go to the kernel.
+    fn af_xdp_queues(&self) -> usize {
+        let number = |key| self.argument(key).and_then(|value| value.parse::<u16>().ok());
+        let interface = self.interface().and_then(|name| Interface::named(name).ok());
+        let channels = interface.map_or(1, |interface| interface.channels());
+        let rest = channels.saturating_sub(number("start_queue").unwrap_or(0).into()).max(1);
+        number("queue_count").map_or(rest, usize::from)
+    }
+
+    /// Says what is wrong with the arguments, where no driver would.
+    fn check_arguments(&self) -> std::result::Result<(), String> {
+        if let Some(layer) = arguments::LAYERS.iter().find(|&layer| self.text.contains(layer)) {
+            return Err(format!("DPDK would take `{layer}` for the start of another device"));
+        }
+        if self.kind == Kind::Virtual && self.driver() == Driver::Interface {
+            let mut keys = arguments::split(&self.text).map(|argument| argument.key);
+            if let Some(key) = keys.find(|key| !AF_PACKET_KEYS.contains(key)) {
+                return Err(format!("af_packet has no argument `{key}`"));
+            }
+            self.interface().ok_or("af_packet needs iface=NAME")?;
+        }
+        self.check_modes()
     }
 }
 
@@ -162,7 +218,10 @@ impl FromStr for Device {
                  or a DPDK virtual device (net_pcap0,rx_pcap=a.pcap)",
             ));
         };
-        Ok(Self { kind, text })
+        let device = Self { kind, text };
+        let action = || format!("use {:?} as a device", device.text);
+        device.check_arguments().map_err(|cause| Error::new(action(), cause))?;
+        Ok(device)
     }
 }
 
@@ -194,9 +253,9 @@ mod tests {
     }
 
     #[test]
-    fn an_interface_name_means_af_packet() {
+    fn an_interface_name_means_packet_sockets() {
         let veth = device("s1-eth1");
-        assert_eq!((veth.driver(), veth.interface()), (Driver::AfPacket, Some("s1-eth1")));
+        assert_eq!((veth.driver(), veth.interface()), (Driver::Interface, Some("s1-eth1")));
         assert_eq!(veth.to_string(), "s1-eth1");
     }
 
@@ -204,7 +263,7 @@ mod tests {
     fn a_virtual_device_is_passed_on_as_written() {
         let tap = device("net_tap0,iface=link1");
         assert_eq!((tap.driver(), tap.interface()), (Driver::Tap, Some("link1")));
-        assert_eq!(tap.devargs(), Some("net_tap0,iface=link1"));
+        assert_eq!(tap.devargs(), "net_tap0,iface=link1");
     }
 
     #[test]

@@ -10,6 +10,13 @@ pub const ETHERNET_LEN: usize = 14;
 /// The length of a VLAN tag, an MPLS label and a PBB service tag alike.
 pub(super) const TAG_LEN: usize = 4;
 
+/// The LLC header and the zero OUI by which an 802.3 frame carries an EtherType (RFC 1042).
+const SNAP: [u8; 6] = [0xaa, 0xaa, 0x03, 0, 0, 0];
+/// Those and the EtherType.
+pub(super) const SNAP_LEN: usize = 8;
+/// A lower value in the type's place is the length of an 802.3 frame.
+const LEAST_ETHER_TYPE: u16 = 0x0600;
+
 /// The bits of a VLAN tag's control word.
 pub(super) mod vlan {
     pub const PCP: u16 = 0xe000;
@@ -41,26 +48,41 @@ pub(super) mod arp {
     pub const LEN: usize = 28;
 }
 
-/// A whole Ethernet header with its whole VLAN tags.
+/// A whole Ethernet header with its whole VLAN tags, and its SNAP header if it has one.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Link {
     /// The type after the tags.
     pub ether_type: u16,
     /// Where the header of that type starts.
     pub payload: usize,
+    /// Whether the type is in a SNAP header, behind the length of an 802.3 frame.
+    pub is_snap: bool,
 }
 
 impl Link {
     /// The link header of `frame`, unless it is a runt.
     #[inline]
     pub fn find(frame: &[u8]) -> Option<Link> {
-        let mut link = Link { ether_type: be16(frame, ADDRESSES_LEN)?, payload: ETHERNET_LEN };
+        let ether_type = be16(frame, ADDRESSES_LEN)?;
+        let mut link = Link { ether_type, payload: ETHERNET_LEN, is_snap: false };
         while is_vlan(link.ether_type)
             && let Some(ether_type) = be16(frame, link.payload + 2)
         {
-            link = Link { ether_type, payload: link.payload + TAG_LEN };
+            link = Link { ether_type, payload: link.payload + TAG_LEN, ..link };
+        }
+        if link.ether_type < LEAST_ETHER_TYPE {
+            link = link.with_snap(frame).unwrap_or(link);
         }
         Some(link)
+    }
+
+    /// Some hosts accept IP in this form, so a filter must see through it.
+    #[cold]
+    fn with_snap(self, frame: &[u8]) -> Option<Link> {
+        array(frame, self.payload).filter(|&header| *header == SNAP)?;
+        let ether_type = be16(frame, self.payload + SNAP.len())?;
+        let link = Link { ether_type, payload: self.payload + SNAP_LEN, is_snap: true };
+        (ether_type >= LEAST_ETHER_TYPE).then_some(link)
     }
 
     /// Where [`Link::ether_type`] is.

@@ -114,3 +114,15 @@ fn a_parser_of_no_words_writes_nothing() {
     Parser::new(WordSet::NONE).parse(&ipv4_fragment(17, 0, false, &UDP), PORT, &mut keys, 0);
     assert_eq!(keys.0, Keys::default().0);
 }
+
+#[test]
+fn snap_shows_the_type_and_the_packet_inside_it() {
+    let datagram = ipv4(ip_proto::UDP, &UDP, |_| {});
+    let fields = |frame: Vec<u8>| [Field::EthType, Field::UdpDst].map(|own| field(&frame, own));
+    let snap = [0, 40, 0xaa, 0xaa, 3, 0, 0, 0];
+    assert_eq!(fields(ethernet(&[&snap, &datagram])), [0x0800, 2000]);
+    assert_eq!(fields(ethernet(&[&[0x81, 0, 0, 7], &snap, &datagram])), [0x0800, 2000]);
+    let of_a_vendor = [0, 40, 0xaa, 0xaa, 3, 0, 0, 0x0c];
+    assert_eq!(fields(ethernet(&[&of_a_vendor, &datagram])), [0x05ff, 0]);
+    assert_eq!(fields(ethernet(&[&snap, &[0, 9]])), [0x05ff, 0]);
+}

@@ -113,3 +113,11 @@ fn edits_follow_the_headers_as_they_move() {
     let edits = [DecNwTtl, PUSHES[0], DecNwTtl, PUSHES[1], DecNwTtl, PopMpls(0x0800), DecNwTtl];
     assert_eq!(edited(&frame, &edits), ethernet(&[&[0x81, 0, 0, 0], &ip(6)]));
 }
+
+#[test]
+fn a_snap_frame_keeps_its_form_until_its_length_would_change() {
+    let snap = [0, 40, 0xaa, 0xaa, 3, 0, 0, 0];
+    check(DecNwTtl, &[&snap, &ip(9)], &[&snap, &ip(8)]);
+    check(PushMpls(0x8847), &[&snap, &ip(9)], &[&MPLS, &[0, 0, 1, 9], &ip(9)[2..]]);
+    check(PopMpls(0x0800), &[&snap, &MPLS, &label(true, 5), &ip(9)[2..]], &[&ip(9)]);
+}

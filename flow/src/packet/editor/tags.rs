@@ -7,7 +7,9 @@ use super::EditError;
 use crate::packet::Buffer;
 use crate::packet::bytes::{array, put};
 use crate::packet::ip::Ip;
-use crate::packet::link::{self, ADDRESSES_LEN, ETHERNET_LEN, Link, TAG_LEN, mpls, pbb, vlan};
+use crate::packet::link::{
+    self, ADDRESSES_LEN, ETHERNET_LEN, Link, SNAP_LEN, TAG_LEN, mpls, pbb, vlan,
+};
 
 /// The shortest Ethernet frame, without its FCS.
 const MIN_FRAME_LEN: usize = 60;
@@ -34,6 +36,7 @@ pub(super) fn pop_vlan(packet: &mut impl Buffer) {
 
 /// The label goes behind any VLAN tags. The first one takes its TTL from the IP header.
 pub(super) fn push_mpls(packet: &mut impl Buffer, ether_type: u16) -> Result<(), EditError> {
+    remove_snap(packet);
     let frame = packet.head();
     let Some(link) = Link::find(frame) else { return Ok(()) };
     let entry = match link.label(frame) {
@@ -47,6 +50,9 @@ pub(super) fn push_mpls(packet: &mut impl Buffer, ether_type: u16) -> Result<(),
 }
 
 pub(super) fn pop_mpls(packet: &mut impl Buffer, ether_type: u16) {
+    if outer_label(packet.head()).is_some() {
+        remove_snap(packet);
+    }
     if let Some((link, _)) = outer_label(packet.head()) {
         put(packet.head_mut(), link.type_at(), ether_type.to_be_bytes());
         close_gap(packet, link.payload, TAG_LEN);
@@ -70,6 +76,9 @@ pub(super) fn push_pbb(packet: &mut impl Buffer, ether_type: u16) -> Result<(), 
 /// The customer's addresses replace the backbone's. A backbone VLAN tag stays, as OpenFlow leaves
 /// it to a pop of its own.
 pub(super) fn pop_pbb(packet: &mut impl Buffer) {
+    if Link::find(packet.head()).is_some_and(|link| link.service_tag(packet.head()).is_some()) {
+        remove_snap(packet);
+    }
     let frame = packet.head_mut();
     if let Some(link) = Link::find(frame)
         && link.service_tag(frame).is_some()
@@ -77,6 +86,13 @@ pub(super) fn pop_pbb(packet: &mut impl Buffer) {
     {
         frame[..ADDRESSES_LEN].copy_from_slice(&customer[..ADDRESSES_LEN]);
         close_gap(packet, link.type_at(), PBB_LEN);
+    }
+}
+
+/// Turns a SNAP frame into plain Ethernet, ahead of an edit that would make its length field wrong.
+fn remove_snap(packet: &mut impl Buffer) {
+    if let Some(link) = Link::find(packet.head()).filter(|link| link.is_snap) {
+        close_gap(packet, link.type_at() - SNAP_LEN, SNAP_LEN);
     }
 }
 

@@ -1,6 +1,6 @@
 //! Actions.
 
-use flow::{Action, Edit, FieldMatch, Hold, InsertFlow, ether_type};
+use flow::{Action, Edit, Field, FieldMatch, Hold, InsertFlow, VLAN_PRESENT, ether_type};
 
 use crate::ONF;
 use crate::error::BadAction;
@@ -167,8 +167,6 @@ fn read_tag_type(r: &mut Reader, allowed: &[u16]) -> Result<u16> {
     if allowed.contains(&ether_type) { Ok(ether_type) } else { Err(BadAction::BadArgument.into()) }
 }
 
-/// A VLAN id is kept as it came, with or without the present bit: controllers send both, and expect
-/// to find what they sent in the statistics.
 fn read_set_field(r: &mut Reader) -> Result<Edit> {
     let oxm = Oxm::read(r)?;
     let field = oxm.header.field().filter(|field| field.spec().writable);
@@ -188,6 +186,10 @@ fn write_edit(edit: &Edit, w: &mut Writer) {
         | Edit::PushMpls(ether_type)
         | Edit::PopMpls(ether_type)
         | Edit::PushPbb(ether_type) => w.put(ether_type),
+        // Controllers send a VLAN id with or without the present bit, and `ovs-ofctl` needs it.
+        Edit::SetField(Field::VlanVid, id) => {
+            w.put(&FieldMatch::exact(Field::VlanVid, id | u128::from(VLAN_PRESENT)));
+        }
         Edit::SetField(field, value) => w.put(&FieldMatch::exact(*field, *value)),
         Edit::CopyTtlOut
         | Edit::CopyTtlIn

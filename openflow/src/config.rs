@@ -1,6 +1,6 @@
 //! The features and settings of the switch as a whole.
 
-use flow::{Action, TableId};
+use flow::TableId;
 
 use crate::error::{SwitchConfigFailed, TableModFailed};
 use crate::wire::{Reader, Result, Wire, Writer};
@@ -74,23 +74,8 @@ impl Default for SwitchConfig {
     }
 }
 
-/// The most bytes of a packet that a controller may ask for, short of asking for all of it.
-const MAX_SEND_LEN: u16 = 0xffe5;
-
-impl Wire for SwitchConfig {
-    fn read(r: &mut Reader) -> Result<Self> {
-        let config = Self { fragments: r.get()?, miss_send_len: r.get()? };
-        match config.miss_send_len {
-            ..=MAX_SEND_LEN | Action::NO_BUFFER => Ok(config),
-            _ => Err(SwitchConfigFailed::BadLen.into()),
-        }
-    }
-
-    fn write(&self, w: &mut Writer) {
-        w.put(&self.fragments);
-        w.put(&self.miss_send_len);
-    }
-}
+// The specification leaves the lengths from 0xffe6 to 0xfffe undefined. They can only mean "much".
+layout!(SwitchConfig { fragments, miss_send_len });
 
 /// A change to a table's settings, of which OpenFlow 1.3 defines none.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,6 +1,6 @@
 //! Group-mod and buckets.
 
-use flow::{Bucket, Group, GroupId, GroupKind};
+use flow::{Bucket, Group, GroupId, GroupKind, PortNo};
 
 use crate::error::GroupModFailed;
 use crate::mods::command;
@@ -60,7 +60,19 @@ pub(crate) fn read_group(r: &mut Reader) -> Result<(GroupId, Group)> {
     let ([number, _], id) = (r.get::<[u8; 2]>()?, r.get()?);
     let kind = [All, Select, Indirect, FastFailover].into_iter().find(|&kind| kind as u8 == number);
     let kind = kind.ok_or(GroupModFailed::BadType)?;
-    Ok((id, Group { kind, buckets: r.blaming(GroupModFailed::BadBucket, Reader::get)? }))
+    let mut buckets: Vec<Bucket> = r.blaming(GroupModFailed::BadBucket, Reader::get)?;
+    if matches!(kind, Select | FastFailover) {
+        buckets.iter_mut().for_each(|bucket| clear_unset_watches(bucket, kind));
+    }
+    Ok((id, Group { kind, buckets }))
+}
+
+/// Some controllers say "none" with port 0 or with all groups, neither of which can be watched. One
+/// that leaves both fields of a select bucket zero does not mean group 0 either.
+fn clear_unset_watches(bucket: &mut Bucket, kind: GroupKind) {
+    let is_port_unset = bucket.watch_port.take_if(|port| *port == PortNo(0)).is_some();
+    let is_zero_unset = is_port_unset && kind == GroupKind::Select;
+    bucket.watch_group.take_if(|id| *id == GroupId::ALL || (is_zero_unset && *id == GroupId(0)));
 }
 
 /// Appends `first`, which is a command or a length, and then the group.

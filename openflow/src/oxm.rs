@@ -126,10 +126,12 @@ impl Wire for Match {
     fn read(r: &mut Reader) -> Result<Self> {
         let mut entries = read_entries(r)?;
         let mut malformed = None;
-        let matches = Match::new(std::iter::from_fn(|| {
-            let entry = (!entries.is_empty()).then(|| entries.get())?;
+        let conditions = std::iter::from_fn(|| {
+            let entry = (!entries.is_empty()).then(|| entries.get::<FieldMatch>())?;
             entry.map_err(|error| malformed = Some(error)).ok()
-        }));
+        });
+        // An empty mask is a wildcard, even on a field that takes no other mask.
+        let matches = Match::new(conditions.filter(|entry| entry.mask != 0 || entry.value != 0));
         malformed.map_or_else(|| Ok(matches?), Err)
     }
 

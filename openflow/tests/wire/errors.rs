@@ -132,7 +132,6 @@ fn a_bad_setting_is_refused_for_its_fault() {
     refused(port_mod("00000010 00000010 00000000"), PortModFailed::BadConfig);
     refused(port_mod("00000000 00000000 00010000"), PortModFailed::BadAdvertise);
     refused(message(9, "0003 0080"), SwitchConfigFailed::BadFlags);
-    refused(message(9, "0000 fff0"), SwitchConfigFailed::BadLen);
     refused(message(17, "00 000000 00000004"), TableModFailed::BadConfig);
     refused(message(24, "00000004 00000000 0000000000000000"), RoleRequestFailed::BadRole);
     refused(onf(1920, "00 50 20 00 00000000"), TableModFailed::BadConfig);

@@ -27,11 +27,29 @@ fn a_field_of_20_or_24_bits_may_take_three_bytes_or_four() {
 }
 
 #[test]
-fn a_vlan_id_is_set_with_or_without_the_present_bit_and_reported_as_it_came() {
+fn a_vlan_id_is_set_with_or_without_the_present_bit_and_reported_with_it() {
+    let action = |vid| format!("0019 0010 80000c02 {vid} 000000000000");
     for vid in ["10cb", "00cb"] {
-        let action = format!("0019 0010 80000c02 {vid} 000000000000");
-        assert!(encoded(&decoded(&applying(&action))).ends_with(&hex(&action)));
+        assert!(encoded(&decoded(&applying(&action(vid)))).ends_with(&hex(&action("10cb"))));
     }
+}
+
+#[test]
+fn an_empty_mask_is_a_wildcard_on_a_field_that_takes_no_other() {
+    assert_eq!(rule(&matching("80000b04 0000 0000")), rule(&matching("")));
+}
+
+#[test]
+fn a_bucket_may_say_none_with_port_0_or_with_all_groups() {
+    let watches = |kind: &str, port: &str, group: &str| {
+        let text =
+            message(15, &format!("0000 {kind}00 00000001 0010 0001 {port} {group} 00000000"));
+        let Message::GroupMod(GroupMod::Add(_, group)) = decoded(&text) else { panic!("{text}") };
+        (group.buckets[0].watch_port, group.buckets[0].watch_group)
+    };
+    assert_eq!(watches("01", "00000000", "00000000"), (None, None));
+    assert_eq!(watches("03", "00000000", "00000000"), (None, Some(GroupId(0))));
+    assert_eq!(watches("03", "00000002", "fffffffc"), (Some(PortNo(2)), None));
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use anyhow::{Context, Error, Result, anyhow, bail, ensure};
-use datapath::{BitRate, QueueConfig};
+use datapath::{BitRate, PortConfig, QueueConfig};
 use dpdk::Device;
 use flow::{PortNo, Pps, QueueId, Tier};
 use ofagent::tables::Pin;
@@ -52,10 +52,15 @@ pub fn port_rate(text: &str) -> Result<(PortNo, BitRate)> {
 
 pub fn queue(text: &str) -> Result<(PortNo, QueueConfig)> {
     let (number, rest) = numbered(text, "2=1,min=10M,max=50M")?;
-    let mut parts = rest.split(',').map(str::trim);
+    Ok((number, queue_of_port(rest)?))
+}
+
+/// A queue without its port's number: `1,min=10M,max=50M`.
+pub fn queue_of_port(text: &str) -> Result<QueueConfig> {
+    let mut parts = text.split(',').map(str::trim);
     let id =
         parts.next().and_then(|id| id.parse().ok()).map(QueueId).filter(|id| *id != QueueId::ALL);
-    let id = id.context("expected the queue's number after the port's, as in 2=1,max=50M")?;
+    let id = id.context("expected the queue's number before its rates, as in 1,max=50M")?;
     let mut queue = QueueConfig { id, min_rate: None, max_rate: None };
     for part in parts {
         match part.split_once('=') {
@@ -69,7 +74,15 @@ pub fn queue(text: &str) -> Result<(PortNo, QueueConfig)> {
         }
     }
     ensure!(queue.max_rate.is_none() || queue.min_rate <= queue.max_rate, "min is above max");
-    Ok((number, queue))
+    Ok(queue)
+}
+
+/// Gives a port one more output queue.
+pub fn add_queue(port: &mut PortConfig, queue: QueueConfig) -> Result<()> {
+    let is_new = port.queues.iter().all(|earlier| earlier.id != queue.id);
+    ensure!(is_new, "queue {} of port {} is given twice", queue.id, port.number);
+    port.queues.push(queue);
+    Ok(())
 }
 
 pub fn pin(text: &str) -> Result<Pin> {
@@ -131,7 +144,7 @@ pub fn share(text: &str) -> Result<f64> {
     share.context("expected a number above 0 and at most 1, such as 0.95")
 }
 
-fn bit_rate(text: &str) -> Result<BitRate> {
+pub fn bit_rate(text: &str) -> Result<BitRate> {
     let rate = scaled(text).filter(|bits| *bits >= 1.0).map(|bits| BitRate(bits as u64));
     rate.context("expected bits per second, such as 500k, 100M or 2.5G")
 }

@@ -3,13 +3,13 @@
 use std::iter::Sum;
 use std::ops::Add;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use crossbeam::utils::CachePadded;
-use flow::{Counts, RuleId, TableId, Time};
+use flow::{Counts, QueueId, RuleId, TableId, Time};
 
 use crate::latency::{Path, Recorder};
-use crate::{Config, DropReason, PortCounts};
+use crate::{Config, DropReason, PortCounts, QueueConfig};
 
 /// A number with a single writer, which therefore needs no locked instruction to add to it.
 #[derive(Debug, Default)]
@@ -165,6 +165,8 @@ pub(crate) struct TableCounters {
 
 #[derive(Debug, Default)]
 pub(crate) struct QueueCounters {
+    /// The id of the queue. It is above every id while no queue uses these counters.
+    id: Counter,
     pub tx: Traffic,
     pub dropped: Counter,
 }
@@ -176,9 +178,43 @@ pub(crate) struct PortCounters {
     pub tx: Traffic,
     pub rx_dropped: Counter,
     pub tx_dropped: Counter,
-    pub queues: Box<[QueueCounters]>,
+    /// By rising id. They are made for the first port with output queues at this position.
+    queues: OnceLock<Box<[QueueCounters]>>,
     /// What the ports that had this position before have counted. No lcore touches it.
     pub inherited: Mutex<PortCounts>,
+}
+
+impl PortCounters {
+    /// A position has room for at least so many queues, for the ports that will have it later.
+    const LEAST_QUEUES: usize = 16;
+
+    #[inline]
+    pub fn queues(&self) -> &[QueueCounters] {
+        self.queues.get().map_or(&[], |queues| queues)
+    }
+
+    /// The position of a queue among the port's.
+    pub fn find_queue(&self, id: QueueId) -> Option<usize> {
+        self.queues().binary_search_by_key(&id.0.into(), |queue| queue.id.get()).ok()
+    }
+
+    /// Whether a port with so many output queues can have this position.
+    pub fn has_room_for(&self, queues: usize) -> bool {
+        self.queues.get().is_none_or(|own| queues <= own.len())
+    }
+
+    /// Starts counting for the output queues of a port that no lcore can see yet.
+    pub fn assign_queues(&self, queues: &[QueueConfig]) {
+        if !queues.is_empty() {
+            self.queues.get_or_init(|| defaults(queues.len().max(Self::LEAST_QUEUES)));
+        }
+        for (position, counters) in self.queues().iter().enumerate() {
+            counters.id.set(queues.get(position).map_or(u64::MAX, |queue| queue.id.0.into()));
+            counters.tx.packets.set(0);
+            counters.tx.bytes.set(0);
+            counters.dropped.set(0);
+        }
+    }
 }
 
 /// Everything that one lcore counts, apart from rules, groups and meters.
@@ -202,9 +238,10 @@ impl LcoreCounters {
 
     /// Counters for packets that no lcore sees.
     pub fn untimed(config: &Config) -> Self {
-        let queues = |at: usize| config.ports.get(at).map_or(0, |port| port.queues.len());
-        let ports = (0..config.positions())
-            .map(|at| PortCounters { queues: defaults(queues(at)), ..Default::default() });
+        let ports: Box<[PortCounters]> = defaults(config.positions());
+        for (counters, port) in ports.iter().zip(&config.ports) {
+            counters.assign_queues(&port.queues);
+        }
         Self {
             injected: Counter::default(),
             copied: Counter::default(),
@@ -212,7 +249,7 @@ impl LcoreCounters {
             busy_ns: Counter::default(),
             dropped: Default::default(),
             tables: defaults(TableId::COUNT),
-            ports: ports.collect(),
+            ports,
             latency: Path::ALL.map(|_| Recorder::unused()),
         }
     }

@@ -52,7 +52,7 @@ reasons! {
     SamePort "same_port",
     /// No bucket of its group was live.
     NoLiveBucket "no_live_bucket",
-    /// Its groups branch into more buckets than one packet may visit.
+    /// Its actions and groups make more copies, or visit more buckets, than one packet may.
     TooManyBuckets "too_many_buckets",
     /// Its input port is set to send no packet-in.
     NoPacketIn "no_packet_in",
@@ -66,7 +66,7 @@ reasons! {
     HoldExpired "hold_expired",
     /// It was to be held, and too many others were.
     HoldFull "hold_full",
-    /// The driver did not take it.
+    /// The driver or the kernel did not take it.
     TransmitFull "transmit_full",
     /// It is longer than its output port's MTU allows.
     TooLong "too_long",

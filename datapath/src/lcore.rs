@@ -3,12 +3,12 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use dpdk::{Burst, Mbuf, Mempool, Queues, RxQueue, Tsc, TxQueue};
+use dpdk::{Burst, Mbuf, Mempool, Queues, Refusal, RxQueue, Tsc, TxQueue};
 use flow::Time;
 
 use crate::capture::{Direction, Tap};
 use crate::patchbay::{Jack, Patch};
-use crate::{Config, Control, PortConfig, SoftwareModel, Wire, Worker};
+use crate::{Config, Control, DropReason, PortConfig, SoftwareModel, Wire, Worker};
 
 /// How long an lcore that may sleep goes on polling after a packet, and its first sleep.
 const LINGER: Duration = Duration::from_micros(20);
@@ -41,6 +41,8 @@ struct Dpdk {
     /// By port. There is none where another lcore is the sole sender.
     outputs: Vec<Option<TxQueue>>,
     tap: Option<Tap>,
+    /// Why the last transmission that left packets did so.
+    refusal: Refusal,
 }
 
 impl Lcore {
@@ -70,7 +72,13 @@ impl Lcore {
             workers.into_iter().zip(inputs).zip(outputs).map(|((worker, inputs), outputs)| Lcore {
                 worker,
                 inputs,
-                wire: Dpdk { clock: Tsc::get(), pool: pool.clone(), outputs, tap: None },
+                wire: Dpdk {
+                    clock: Tsc::get(),
+                    pool: pool.clone(),
+                    outputs,
+                    tap: None,
+                    refusal: Refusal::Full,
+                },
                 jack: None,
             });
         (control, lcores.collect())
@@ -129,7 +137,9 @@ impl Lcore {
                 inputs.extend(self.inputs.extract_if(.., |(port, _)| port != position));
                 std::mem::swap(&mut self.inputs, inputs);
                 std::mem::swap(&mut self.wire.outputs[*position], output);
-                self.worker.pipeline().egress().exchange(*position, way);
+                if let Some(way) = way {
+                    self.worker.pipeline().egress().exchange(*position, way);
+                }
             }
         });
     }
@@ -176,8 +186,24 @@ impl Wire for Dpdk {
     #[inline]
     fn transmit(&mut self, port: usize, burst: &mut Burst) {
         self.show(port, Direction::Out, burst);
-        if let Some(queue) = &mut self.outputs[port] {
-            queue.transmit(burst);
+        self.transmit_rest(port, burst);
+    }
+
+    #[inline]
+    fn transmit_rest(&mut self, port: usize, burst: &mut Burst) {
+        // A port has no queue while it restarts.
+        let queue = self.outputs[port].as_mut().ok_or(Refusal::LinkDown);
+        if let Err(refusal) = queue.and_then(|queue| queue.send(burst)) {
+            self.refusal = refusal;
+        }
+    }
+
+    fn refusal(&self, _: usize, _: &Mbuf) -> Option<DropReason> {
+        match self.refusal {
+            Refusal::Full => None,
+            Refusal::LinkDown => Some(DropReason::NoForward),
+            Refusal::TooLong => Some(DropReason::TooLong),
+            _ => Some(DropReason::TransmitFull),
         }
     }
 }

@@ -52,7 +52,7 @@ pub use manual::{Manual, Marked, Sent};
 pub use meter::MeterCounts;
 pub use monitor::{Monitor, PortCounts, QueueCounts, TableCounts, Totals};
 pub use patchbay::{Patchbay, Unanswered};
-pub use pipeline::HOLD_LEN;
+pub use pipeline::{HOLD_LEN, MAX_COPIES};
 pub use server::SoftwareModel;
 pub use state::{PortState, Settings};
 pub use trace::{Trace, Visit};

@@ -8,8 +8,9 @@ use flow::{BandKind, Counts, Meter, MeterUnit, Time};
 use crate::counters::SharedTraffic;
 use crate::pace::Pace;
 
-/// The burst of a band that names none, as a time at its rate.
-const DEFAULT_BURST: Duration = Duration::from_millis(100);
+/// The burst of a band that names none, as a time at its rate. A TCP sender that loses a whole window
+/// is silent for 200 ms or 400, and the bucket must save up all that for the flow to reach the rate.
+const DEFAULT_BURST: Duration = Duration::from_millis(500);
 
 /// The traffic of a meter since it was last set.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -133,8 +133,8 @@ impl Monitor {
         let port = self.position(number)?;
         let queue = lock(&self.ports)[port].queues.iter().position(|queue| queue.id == id)?;
         Some(QueueCounts {
-            tx: self.lcores.iter().map(|lcore| lcore.ports[port].queues[queue].tx.get()).sum(),
-            dropped: self.sum(|lcore| &lcore.ports[port].queues[queue].dropped),
+            tx: self.lcores.iter().map(|lcore| lcore.ports[port].queues()[queue].tx.get()).sum(),
+            dropped: self.sum(|lcore| &lcore.ports[port].queues()[queue].dropped),
         })
     }
 
@@ -169,10 +169,19 @@ impl Monitor {
         lock(&self.ports)[position].number
     }
 
+    /// Whether a port with so many output queues can have this position.
+    pub(crate) fn has_room_for(&self, position: usize, queues: usize) -> bool {
+        self.lcores.iter().all(|lcore| lcore.ports[position].has_room_for(queues))
+    }
+
     /// Notes the ports at all positions, of which `changed` counts from zero.
     pub(crate) fn reseat(&self, ports: &[PortConfig], changed: usize) {
         for counters in self.lcores.iter().map(|lcore| &lcore.ports[changed]) {
             *lock(&counters.inherited) = read(counters);
+            // The queues of a port that goes are served until the lcores have let go of it.
+            if ports[changed].number != PortConfig::VACANT {
+                counters.assign_queues(&ports[changed].queues);
+            }
         }
         *lock(&self.ports) = ports.into();
     }

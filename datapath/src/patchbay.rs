@@ -26,7 +26,8 @@ pub(crate) enum Patch {
         /// The port's receive queues, in a list with room for the lcore's others.
         inputs: Vec<(usize, RxQueue)>,
         output: Option<TxQueue>,
-        way: Box<Way<Mbuf>>,
+        /// `None` leaves the port's output queues as they are.
+        way: Option<Box<Way<Mbuf>>>,
     },
     Tap(Option<Tap>),
 }
@@ -85,24 +86,31 @@ impl Patchbay {
         Self { lcores: lcores.iter_mut().map(connect).collect(), servers }
     }
 
-    /// Gives the lcores the queues of a port that [`Control::add_port`](crate::Control::add_port)
-    /// has committed. Each receive queue goes to the lcore that has the fewest.
-    pub fn plug(&mut self, position: usize, Queues { rx, tx }: Queues) -> Result<(), Unanswered> {
+    /// Does what [`Patchbay::plug_with`] does, for a port without output queues.
+    pub fn plug(&mut self, position: usize, queues: Queues) -> Result<(), Unanswered> {
+        self.plug_with(position, PortConfig::new(PortConfig::VACANT), queues)
+    }
+
+    /// Gives the lcores the queues of a port that
+    /// [`Control::add_port_with`](crate::Control::add_port_with) has committed.
+    pub fn plug_with(
+        &mut self,
+        position: usize,
+        port: PortConfig,
+        Queues { rx, tx }: Queues,
+    ) -> Result<(), Unanswered> {
         let count = self.lcores.len();
-        let mut inputs: Vec<Vec<_>> = (0..count).map(|_| Vec::new()).collect();
-        for queue in rx {
-            let load = |&lcore: &usize| (inputs[lcore].len(), self.lcores[lcore].1.len());
-            let least = (0..count).min_by_key(load).unwrap_or(0);
-            inputs[least].push((position, queue));
-        }
         let (sole_sender, outputs) = share(position, tx, count);
-        let port = PortConfig { sole_sender, ..PortConfig::new(PortConfig::VACANT) };
+        let port = PortConfig { sole_sender, ..port }.with_default_queue();
         self.servers.resize(self.servers.len().max(position + 1), None);
-        self.servers[position] = sole_sender;
+        self.servers[position] = port.server(position, count);
         let handover = Handover::new(position, &port, count);
-        inputs.into_iter().zip(outputs).enumerate().try_for_each(|(lcore, (inputs, output))| {
-            self.exchange(lcore, position, inputs, output, handover.way(lcore, position, &port))
-        })
+        let inputs = self.deal(position, rx);
+        for (lcore, (inputs, output)) in inputs.into_iter().zip(outputs).enumerate() {
+            let way = handover.way(lcore, position, &port);
+            self.exchange(lcore, position, inputs, output, Some(way))?;
+        }
+        Ok(())
     }
 
     /// Takes away the queues of a port that has been removed, and lets them go.
@@ -112,7 +120,18 @@ impl Patchbay {
         lcores.sort_by_key(|&lcore| self.servers.get(position) == Some(&Some(lcore)));
         lcores
             .into_iter()
-            .try_for_each(|at| self.exchange(at, position, Vec::new(), None, Way::DIRECT))
+            .try_for_each(|at| self.exchange(at, position, Vec::new(), None, Some(Way::DIRECT)))
+    }
+
+    /// Gives a port other device queues, or none while it restarts, and lets the old ones go. Its
+    /// counters and output queues stay.
+    pub fn replace_queues(&mut self, position: usize, queues: Queues) -> Result<(), Unanswered> {
+        let (_, outputs) = share(position, queues.tx, self.lcores.len());
+        let inputs = self.deal(position, queues.rx);
+        for (lcore, (inputs, output)) in inputs.into_iter().zip(outputs).enumerate() {
+            self.exchange(lcore, position, inputs, output, None)?;
+        }
+        Ok(())
     }
 
     /// Has the lcores copy the frames of the ports at these positions, in place of any earlier capture.
@@ -129,18 +148,29 @@ impl Patchbay {
         self.lcores.iter_mut().try_for_each(|(jack, _)| jack.call(Patch::Tap(None)))
     }
 
+    /// Gives each receive queue to the lcore that has the fewest.
+    fn deal(&self, position: usize, queues: Vec<RxQueue>) -> Vec<Vec<(usize, RxQueue)>> {
+        let mut inputs: Vec<Vec<_>> = self.lcores.iter().map(|_| Vec::new()).collect();
+        for queue in queues {
+            let load = |&lcore: &usize| (inputs[lcore].len(), self.lcores[lcore].1.len());
+            let least = (0..inputs.len()).min_by_key(load).unwrap_or(0);
+            inputs[least].push((position, queue));
+        }
+        inputs
+    }
+
     fn exchange(
         &mut self,
         lcore: usize,
         position: usize,
         mut inputs: Vec<(usize, RxQueue)>,
         output: Option<TxQueue>,
-        way: Way<Mbuf>,
+        way: Option<Way<Mbuf>>,
     ) -> Result<(), Unanswered> {
         let (jack, polled) = &mut self.lcores[lcore];
         polled.retain(|&other| other != position);
         inputs.reserve(polled.len());
         polled.extend(inputs.iter().map(|_| position));
-        jack.call(Patch::Port { position, inputs, output, way: Box::new(way) })
+        jack.call(Patch::Port { position, inputs, output, way: way.map(Box::new) })
     }
 }

@@ -177,3 +177,11 @@ impl Program {
         Self { shortcut, hop, notifies, meter, apply, clear, write, metadata, goto }
     }
 }
+
+impl Op {
+    /// Whether it can send the packet somewhere.
+    #[inline]
+    pub fn has_outcome(&self) -> bool {
+        !matches!(self, Op::SetQueue(_) | Op::SetTunnel(_) | Op::Edit(_))
+    }
+}

@@ -14,7 +14,7 @@ use crate::learning::Stations;
 use crate::pipeline::{Pipeline, Shared};
 use crate::server::Server;
 use crate::state::State;
-use crate::{Config, Control, Monitor, PortConfig, Visit, sampler, upcall};
+use crate::{Config, Control, DropReason, Monitor, PortConfig, Visit, sampler, upcall};
 
 /// Packets that are handled together.
 pub type Burst<P> = ArrayVec<P, BURST>;
@@ -41,6 +41,17 @@ pub trait Wire {
 
     /// Sends packets from the front of `burst` on the port at this position, and leaves the rest.
     fn transmit(&mut self, port: usize, burst: &mut Burst<Self::Packet>);
+
+    /// Why the last transmission on this port stopped at `packet`, if that is to be dropped. `None`
+    /// says that the port is only full.
+    fn refusal(&self, port: usize, packet: &Self::Packet) -> Option<DropReason> {
+        (!self.carries(port, packet)).then_some(DropReason::TooLong)
+    }
+
+    /// Like [`Wire::transmit`], for packets that an earlier call has left.
+    fn transmit_rest(&mut self, port: usize, burst: &mut Burst<Self::Packet>) {
+        self.transmit(port, burst);
+    }
 
     /// Hears what a traced packet meets.
     fn note(&mut self, _visit: Visit) {}

@@ -11,7 +11,7 @@ pub trait Ports: Send + 'static {
     /// A port's name. Controllers see its first 15 bytes.
     fn name(&self, port: PortNo) -> String;
 
-    /// A port's Ethernet address.
+    /// A port's Ethernet address. It is polled with the link.
     fn mac(&self, port: PortNo) -> [u8; 6];
 
     /// A port's link as it is now. It is polled ten times a second.

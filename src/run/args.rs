@@ -144,10 +144,10 @@ impl Args {
             ensure!(earlier.is_none(), "--port-rate is given twice for port {number}");
         }
         for &(number, queue) in &self.queue {
-            let queues = &mut ports[find("--queue", number)?].queues;
-            let is_new = queues.iter().all(|earlier| earlier.id != queue.id);
-            ensure!(is_new, "queue {} of port {number} is given twice", queue.id);
-            queues.push(queue);
+            values::add_queue(&mut ports[find("--queue", number)?], queue)?;
+        }
+        for (count, device) in self.devices().enumerate() {
+            self.devices().take(count).try_for_each(|earlier| device.check_beside(earlier))?;
         }
         Ok(ports)
     }

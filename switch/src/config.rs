@@ -1,18 +1,19 @@
 //! What a switch is started with.
 
 use datapath::{Control, Idle, PortConfig, QUEUE_LEN, SoftwareModel};
-use dpdk::{Device, Mempool, Port};
+use dpdk::{Device, Mempool, Port, PortOptions};
 use flow::{BURST, PortNo, Pps, Time};
 use ofagent::tables::{Pin, Tables};
 use offload::{Mirror, Nic};
 use tcam_model::{Profile, SoftwareLimits};
 
+use crate::pools::FOR_LATER_PORTS;
 use crate::{Error, RuleFiles};
 
 /// What a port that is not a [`Device`], such as an end of a pair, may keep.
 const RING_MBUFS: usize = 2048;
 /// Room for copies and for the segments of long frames.
-const SPARE_MBUFS: usize = 4096;
+const SPARE_MBUFS: usize = 2048;
 const LATER_NICS: usize = 8;
 
 /// Everything about a switch but its ports.
@@ -121,26 +122,45 @@ impl Config {
 
     /// How many mbufs a switch with these ports can have in use at once.
     pub fn mbufs(&self, ports: &[PortSpec]) -> usize {
+        let segments = self.segments(ports);
+        let of_ports: usize = ports.iter().map(|spec| self.mbufs_of_port(spec, segments)).sum();
+        of_ports + self.mbufs_of_pool(segments) + FOR_LATER_PORTS
+    }
+
+    /// The mbufs that the longest frame of these ports takes.
+    pub(crate) fn segments(&self, ports: &[PortSpec]) -> usize {
+        ports.iter().map(|spec| spec.port.segments(self.mtu)).max().unwrap_or(1)
+    }
+
+    /// The mbufs that one port adds, where frames have up to so many `segments`.
+    pub(crate) fn mbufs_of_port(&self, spec: &PortSpec, segments: usize) -> usize {
         let lcores = self.lcores.len();
-        let segments = ports.iter().map(|spec| spec.port.segments(self.mtu)).max().unwrap_or(1);
-        let of_port = |spec: &PortSpec| {
-            let in_driver = spec.device.as_ref().map_or(RING_MBUFS, Device::mbufs_held);
-            // A NIC's ring holds segments, and these hold whole frames.
-            let is_ring = spec.device.as_ref().is_none_or(Device::is_ring);
-            let queues = match spec.config.is_shaped() {
-                true => spec.config.queues.len() + 1,
-                false => usize::from(lcores > 1),
-            };
-            let frames = (queues + usize::from(is_ring)) * QUEUE_LEN + lcores * BURST;
-            in_driver + (lcores - 1) * RING_MBUFS + frames * segments
+        let in_driver = spec.device.as_ref().map_or(RING_MBUFS, Device::mbufs_held);
+        // A NIC's ring holds segments, and these hold whole frames.
+        let is_ring = spec.device.as_ref().is_none_or(Device::is_ring);
+        let queues = match spec.config.is_shaped() {
+            true => spec.config.queues.len() + 1,
+            false => usize::from(lcores > 1),
         };
+        let frames = (queues + usize::from(is_ring)) * QUEUE_LEN + lcores * BURST;
+        in_driver + (lcores - 1) * RING_MBUFS + frames * segments
+    }
+
+    /// The mbufs that a pool needs whatever ports it serves.
+    pub(crate) fn mbufs_of_pool(&self, segments: usize) -> usize {
+        let lcores = self.lcores.len();
         let of_lcore = Mempool::CACHED_PER_LCORE
             + datapath::HOLD_LEN * segments
             + self.software.map_or(0, |model| model.held());
         // A NIC that is added later keeps other ports' packets in its transmit queues.
         let has_nics = dpdk::Eal::get().is_some_and(dpdk::Eal::has_pci);
         let spare = SPARE_MBUFS + if has_nics { LATER_NICS * lcores * RING_MBUFS / 2 } else { 0 };
-        ports.iter().map(of_port).sum::<usize>() + lcores * of_lcore + spare
+        lcores * of_lcore + spare
+    }
+
+    /// What every port is asked for: a queue each way for each lcore.
+    pub(crate) fn port_options(&self) -> PortOptions {
+        PortOptions { rx_queues: self.lcores.len(), tx_queues: self.lcores.len(), mtu: self.mtu }
     }
 
     /// The CPUs that no lcore has, or all if there is none such. Other threads belong there.

@@ -14,8 +14,11 @@ mod history;
 mod lcores;
 mod observer;
 mod operator;
+mod pools;
 mod ports;
 mod running;
+mod shared_port;
+mod supervisor;
 
 pub use capture::{Capture, CaptureRequest};
 pub use config::{Config, PortSpec};

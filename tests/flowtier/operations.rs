@@ -1,6 +1,7 @@
 //! What an operator does around a switch: checks, reloads, metrics, logs and captures.
 
 use std::fs;
+use std::io::{Read, Write};
 
 use pcap_file::pcapng::blocks::enhanced_packet::EnhancedPacketOption;
 use pcap_file::pcapng::{Block, PcapNgReader};
@@ -177,6 +178,31 @@ fn a_capture_that_cannot_keep_up_or_loses_its_reader_costs_no_packet() {
     let report = switch.stop();
     assert_balanced(&report);
     assert!(report.packets.unwrap().dropped.is_empty());
+}
+
+/// With no frame to send, the switch learns that the reader has gone from the connection alone.
+#[test]
+fn a_capture_of_idle_ports_ends_with_its_reader() {
+    let sandbox = Sandbox::open();
+    let switch = Switch::start(&sandbox, "s", "--port 1=net_ring0");
+    let mut reader = std::net::TcpStream::connect(switch.admin()).unwrap();
+    let request =
+        "POST /api/capture HTTP/1.1\r\nhost: localhost\r\ntransfer-encoding: chunked\r\n\r\n";
+    for part in [request, "0\r\n\r\n"] {
+        reader.write_all(part.as_bytes()).unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(200));
+    }
+    // Unread bytes would make the close a reset, which the server does notice.
+    let mut reply = Vec::new();
+    while !String::from_utf8_lossy(&reply).contains("net_ring0") {
+        let mut piece = [0; 4096];
+        let len = reader.read(&mut piece).unwrap();
+        assert_ne!(len, 0);
+        reply.extend(&piece[..len]);
+    }
+    drop(reader);
+    let mut next = switch.client("capture out --duration 0.01");
+    wait_until("another capture starts", || next.output().unwrap().status.success());
 }
 
 #[test]

@@ -60,6 +60,9 @@ fn a_change_of_ports_that_cannot_be_made_says_why() {
         ("add 2=net_ring0", "already open"),
         ("add 2=0000:ee:1f.7", "without PCI"),
         ("add 2=net_pcap0,tx_pcap=precious", "--admin-token"),
+        ("add 2=net_vhost0,iface=precious", "not a socket"),
+        ("add 2=net_memif0,role=server,socket-abstract=no,socket=precious", "not a socket"),
+        ("add 2=net_af_xdp0,iface=lo,xdp_prog=precious", "--admin-token"),
         ("remove 2", "no port 2"),
     ] {
         let errors = Process::spawn(&mut switch.client(&format!("port {change}"))).fail();

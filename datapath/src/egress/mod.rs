@@ -226,7 +226,7 @@ impl<P: Buffer> Egress<P> {
             let counters = &self.counters.ports[port];
             self.counters.count_drops(DropReason::QueueFull, 1);
             counters.tx_dropped.add(1);
-            if let Some(queue) = counters.queues.get(queue) {
+            if let Some(queue) = counters.queues().get(queue) {
                 queue.dropped.add(1);
             }
         }

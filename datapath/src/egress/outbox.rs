@@ -54,20 +54,14 @@ impl<P: Buffer> Outbox<P> {
         counters: &LcoreCounters,
         wire: &mut impl Wire<Packet = P>,
     ) {
-        let (offered, mut bytes) = (self.packets.len(), std::mem::take(&mut self.bytes));
+        let mut sent = self.packets.len();
         wire.transmit(port, &mut self.packets);
-        let latency = wire.now() - received;
-        let refused = self.packets.len();
-        if refused > 0 {
-            for packet in self.packets.drain(..) {
-                bytes -= packet.frame_len();
-                let fits = wire.carries(port, &packet);
-                let reason = if fits { DropReason::TransmitFull } else { DropReason::TooLong };
-                counters.count_drops(reason, 1);
-            }
-            counters.ports[port].tx_dropped.add(refused as u64);
+        if !self.packets.is_empty() {
+            sent = self.drop_refused(port, sent, counters, wire);
         }
-        let sent = &self.paths[..offered - refused];
+        let latency = wire.now() - received;
+        let bytes = std::mem::take(&mut self.bytes);
+        let sent = &self.paths[..sent];
         counters.ports[port].tx.add(sent.len(), bytes);
         for path in Path::ALL {
             match sent.iter().map(|&taken| u8::from(taken == path)).sum::<u8>() {
@@ -75,5 +69,37 @@ impl<P: Buffer> Outbox<P> {
                 packets => counters.latency[path as usize].record(latency, packets.into()),
             }
         }
+    }
+
+    /// Drops each packet that the port refuses, and offers it those behind. Returns how many of the
+    /// `offered` packets were sent, whose paths are then the first.
+    #[cold]
+    fn drop_refused(
+        &mut self,
+        port: usize,
+        offered: usize,
+        counters: &LcoreCounters,
+        wire: &mut impl Wire<Packet = P>,
+    ) -> usize {
+        let mut kept = offered;
+        while let Some(first) = self.packets.first() {
+            let refusal = wire.refusal(port, first);
+            // A full port has no room for the others either.
+            let count = if refusal.is_some() { 1 } else { self.packets.len() };
+            let position = kept - self.packets.len();
+            self.paths.copy_within(position + count..kept, position);
+            kept -= count;
+            for packet in self.packets.drain(..count) {
+                self.bytes -= packet.frame_len();
+                let fits = wire.carries(port, &packet);
+                let if_full = if fits { DropReason::TransmitFull } else { DropReason::TooLong };
+                counters.count_drops(refusal.unwrap_or(if_full), 1);
+            }
+            if !self.packets.is_empty() {
+                wire.transmit_rest(port, &mut self.packets);
+            }
+        }
+        counters.ports[port].tx_dropped.add((offered - kept) as u64);
+        kept
     }
 }

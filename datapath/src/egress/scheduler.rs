@@ -26,8 +26,15 @@ pub(super) struct Scheduler<P> {
     round: u64,
     /// Chosen, and not yet taken by the driver.
     packets: Burst<P>,
-    /// The path, time of reception and length of each of those.
-    details: ArrayVec<(Path, Time, usize), BURST>,
+    /// What must be counted of each of those once it is sent.
+    details: ArrayVec<Details, BURST>,
+}
+
+struct Details {
+    queue: usize,
+    path: Path,
+    received: Time,
+    bytes: usize,
 }
 
 /// The rates of one queue.
@@ -75,30 +82,56 @@ impl<P: Buffer> Scheduler<P> {
         if self.packets.is_empty() && self.queues.iter().all(|queue| queue.is_empty()) {
             return false;
         }
-        let (port, now) = (&counters.ports[self.port], wire.now());
-        while !self.packets.is_full()
-            && let Some((queue, Parcel { packet, path, received })) = self.next(now)
-        {
-            if !wire.carries(self.port, &packet) {
-                counters.count_drops(DropReason::TooLong, 1);
-                port.tx_dropped.add(1);
-                continue;
+        if self.packets.is_empty() {
+            self.choose(counters, wire);
+            if self.packets.is_empty() {
+                return true;
             }
-            if let Some(queue) = port.queues.get(queue) {
-                queue.tx.add(1, packet.frame_len());
-            }
-            self.details.push((path, received, packet.frame_len()));
-            self.packets.push(packet);
-        }
-        if !self.packets.is_empty() {
             wire.transmit(self.port, &mut self.packets);
-            let (sent, now) = (self.details.len() - self.packets.len(), wire.now());
-            for (path, received, bytes) in self.details.drain(..sent) {
-                port.tx.add(1, bytes);
-                counters.latency[path as usize].record(now - received, 1);
-            }
+        } else {
+            wire.transmit_rest(self.port, &mut self.packets);
+        }
+        self.count_sent(counters, wire.now());
+        // A packet that the port will never take must not hold up the others.
+        if let Some(reason) = self.packets.first().and_then(|first| wire.refusal(self.port, first))
+        {
+            self.packets.remove(0);
+            self.details.remove(0);
+            self.count_drop(counters, reason);
         }
         true
+    }
+
+    /// Takes the packets that are due from their queues.
+    fn choose(&mut self, counters: &LcoreCounters, wire: &impl Wire<Packet = P>) {
+        let now = wire.now();
+        // Counting steps, not packets, ends the call even if every packet is too long.
+        for _ in 0..BURST {
+            let Some((queue, Parcel { packet, path, received })) = self.next(now) else { break };
+            if wire.carries(self.port, &packet) {
+                self.details.push(Details { queue, path, received, bytes: packet.frame_len() });
+                self.packets.push(packet);
+            } else {
+                self.count_drop(counters, DropReason::TooLong);
+            }
+        }
+    }
+
+    fn count_sent(&mut self, counters: &LcoreCounters, now: Time) {
+        let port = &counters.ports[self.port];
+        let sent = self.details.len() - self.packets.len();
+        for Details { queue, path, received, bytes } in self.details.drain(..sent) {
+            port.tx.add(1, bytes);
+            if let Some(queue) = port.queues().get(queue) {
+                queue.tx.add(1, bytes);
+            }
+            counters.latency[path as usize].record(now - received, 1);
+        }
+    }
+
+    fn count_drop(&self, counters: &LcoreCounters, reason: DropReason) {
+        counters.count_drops(reason, 1);
+        counters.ports[self.port].tx_dropped.add(1);
     }
 
     /// Drops every waiting packet, and returns how many there were.

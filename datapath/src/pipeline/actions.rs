@@ -4,7 +4,7 @@ use flow::Edit;
 use flow::packet::EditError;
 
 use super::Pass;
-use super::flight::{Context, Flight, Subject};
+use super::flight::{Context, Flight, MAX_COPIES, Subject};
 use crate::program::Op;
 use crate::{Cause, DropReason, Path, Wire};
 
@@ -42,6 +42,9 @@ impl<W: Wire> Pass<'_, W> {
         subject: &mut Subject<W::Packet>,
         last: bool,
     ) -> Outcome {
+        if subject.flight.copies >= MAX_COPIES - 1 && op.has_outcome() {
+            return self.stop_copying(subject.flight);
+        }
         match *op {
             Op::Output(target) => self.output(subject, target),
             Op::Group(group) => self.run_group(group, subject, last),
@@ -74,6 +77,16 @@ impl<W: Wire> Pass<'_, W> {
     pub(super) fn prepare_edit(&mut self, subject: &mut Subject<W::Packet>) {
         self.send_copy(subject.packet, subject.flight);
         subject.edited = true;
+    }
+
+    /// All that a packet would still have got counts as one drop.
+    #[cold]
+    fn stop_copying(&mut self, flight: &mut Flight) -> Outcome {
+        if flight.copies != Flight::STOPPED {
+            self.lose(flight, DropReason::TooManyBuckets);
+            flight.copies = Flight::STOPPED;
+        }
+        Err(Stopped)
     }
 
     #[cold]

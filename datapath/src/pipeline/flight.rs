@@ -10,6 +10,10 @@ use crate::programs::ProgramId;
 /// A port, and the position of one of its queues.
 pub(super) type Exit = (PortIndex, u16);
 
+/// The most outputs that one packet can have, in all tables and groups together. A flood that has
+/// begun within the limit is finished.
+pub const MAX_COPIES: u16 = 1024;
+
 /// What is to become of a packet.
 ///
 /// An output only notes its `exit`. The packet is copied if something else happens to it after
@@ -21,14 +25,29 @@ pub(super) struct Flight {
     pub path: Path,
     /// Whether it was sent somewhere, or dropped for a reason. Any further outcome is a copy.
     pub accounted: bool,
+    /// Its outcomes after the first.
+    pub copies: u16,
+    /// How many buckets were considered for it.
+    pub buckets: u16,
     pub queue: QueueId,
     /// The microseconds after its reception before which the modelled software table keeps it.
     pub held_us: u32,
 }
 
 impl Flight {
+    /// The `copies` of a packet that has been stopped at the limit.
+    pub const STOPPED: u16 = u16::MAX;
+
     pub const fn new(path: Path) -> Self {
-        Self { exit: None, path, accounted: false, queue: QueueId(0), held_us: 0 }
+        Self {
+            exit: None,
+            path,
+            accounted: false,
+            copies: 0,
+            buckets: 0,
+            queue: QueueId(0),
+            held_us: 0,
+        }
     }
 }
 
@@ -66,8 +85,6 @@ pub(super) struct Context {
     pub tunnel_id: u64,
     /// How many groups the packet is inside.
     pub depth: u8,
-    /// How many buckets were considered for it.
-    pub buckets: u32,
 }
 
 /// The actions written for a packet, as the program that wrote each place last.

@@ -9,9 +9,9 @@ use super::flight::{Context, Flight, Subject};
 use crate::group::{BucketEntry, GroupEntry};
 use crate::{DropReason, MAX_GROUP_DEPTH, Visit, Wire};
 
-/// Chained groups multiply, and an lcore must get back to its ports: one rule may make it consider
-/// this many buckets for a packet.
-const MAX_BUCKETS: u32 = 1 << 16;
+/// Chained groups multiply, and an lcore must get back to its ports: it considers this many buckets
+/// for a packet, in all tables together.
+const MAX_BUCKETS: u16 = 65_000;
 
 impl<W: Wire> Pass<'_, W> {
     /// Runs the group's buckets, each on the packet as it is now. `last` says that nothing will
@@ -19,20 +19,21 @@ impl<W: Wire> Pass<'_, W> {
     #[inline(never)]
     pub(super) fn run_group(&mut self, id: GroupId, subject: &mut Subject<W::Packet>, last: bool) {
         let Some(group) = self.state.groups.get(&id) else { return };
-        if !subject.context.may_enter(group) {
+        let depth = subject.context.depth;
+        if !subject.flight.may_enter(group, depth) {
             return self.lose(subject.flight, DropReason::TooManyBuckets);
         }
         if !W::TRACES {
             group.traffic.count(self.lcore.index, subject.packet.frame_len());
         }
-        let context = &mut subject.context;
+        let flight = &mut *subject.flight;
         let chosen = match group.kind {
             GroupKind::All | GroupKind::Indirect => Some(&group.buckets[..]),
-            GroupKind::Select => {
-                self.select(id, group, subject.packet.head(), context).map(std::slice::from_ref)
-            }
+            GroupKind::Select => self
+                .select(id, group, subject.packet.head(), flight, depth)
+                .map(std::slice::from_ref),
             GroupKind::FastFailover => {
-                let live = group.buckets.iter().find(|bucket| self.is_live(bucket, context));
+                let live = group.buckets.iter().find(|bucket| self.is_live(bucket, flight, depth));
                 live.map(std::slice::from_ref)
             }
         };
@@ -40,6 +41,9 @@ impl<W: Wire> Pass<'_, W> {
             return self.lose(subject.flight, DropReason::NoLiveBucket);
         };
         for (index, bucket) in buckets.iter().enumerate() {
+            if subject.flight.copies == Flight::STOPPED {
+                break;
+            }
             if W::TRACES {
                 let position = group.buckets.iter().position(|own| std::ptr::eq(own, bucket));
                 self.wire.note(Visit::Bucket(id, position.unwrap_or(index)));
@@ -61,15 +65,16 @@ impl<W: Wire> Pass<'_, W> {
             let mut flight = Flight { exit: None, ..*subject.flight };
             let mut inner = Subject::new(&mut copy, &mut flight, subject.context);
             let (Ok(()) | Err(Stopped)) = self.run_list(&bucket.ops, &mut inner, true);
-            subject.context.buckets = inner.context.buckets;
             subject.flight.accounted = flight.accounted;
+            subject.flight.copies = flight.copies;
+            subject.flight.buckets = flight.buckets;
             if let Some(exit) = flight.exit {
                 self.send(copy, exit, &flight);
             }
         } else {
             self.lose(subject.flight, DropReason::NoBuffer);
         }
-        subject.context = Context { buckets: subject.context.buckets, ..outer };
+        subject.context = outer;
         subject.flight.queue = queue;
     }
 
@@ -79,40 +84,39 @@ impl<W: Wire> Pass<'_, W> {
         id: GroupId,
         group: &'g GroupEntry,
         frame: &[u8],
-        context: &mut Context,
+        flight: &mut Flight,
+        depth: u8,
     ) -> Option<&'g BucketEntry> {
         // The group is mixed in, or chained groups would all make the same choice.
         let flow = u64::from(packet::flow_hash(frame)) << 32 | u64::from(id.0);
         let first = draw(group.buckets.iter(), flow, |_| true)?;
-        if self.is_live(first, context) {
+        if self.is_live(first, flight, depth) {
             return Some(first);
         }
-        draw(group.buckets.iter(), !flow, |bucket| self.is_live(bucket, context))
+        draw(group.buckets.iter(), !flow, |bucket| self.is_live(bucket, flight, depth))
     }
 
     /// A bucket is live if it watches nothing, or something that it watches is live.
-    fn is_live(&self, bucket: &BucketEntry, context: &mut Context) -> bool {
+    fn is_live(&self, bucket: &BucketEntry, flight: &mut Flight, depth: u8) -> bool {
         let state = self.state;
         if bucket.watch_port.and_then(|port| state.ports.get(port)).is_some_and(|p| p.is_live()) {
             return true;
         }
         let Some(watched) = bucket.watch_group else { return bucket.watch_port.is_none() };
-        let Some(group) = state.groups.get(&watched).filter(|group| context.may_enter(group))
-        else {
-            return false;
-        };
-        context.depth += 1;
-        let live = group.buckets.iter().any(|bucket| self.is_live(bucket, context));
-        context.depth -= 1;
-        live
+        let group = state.groups.get(&watched).filter(|group| flight.may_enter(group, depth));
+        group.is_some_and(|group| {
+            group.buckets.iter().any(|bucket| self.is_live(bucket, flight, depth + 1))
+        })
     }
 }
 
-impl Context {
-    /// Charges the packet for a group's buckets, and returns whether it is within its limits.
-    fn may_enter(&mut self, group: &GroupEntry) -> bool {
-        self.buckets = self.buckets.saturating_add(group.buckets.len() as u32);
-        self.buckets <= MAX_BUCKETS && usize::from(self.depth) < MAX_GROUP_DEPTH
+impl Flight {
+    /// Charges the packet for the buckets of a group inside `depth` others, and returns whether it
+    /// is within its limits.
+    fn may_enter(&mut self, group: &GroupEntry, depth: u8) -> bool {
+        let buckets = group.buckets.len().try_into().unwrap_or(u16::MAX);
+        self.buckets = self.buckets.saturating_add(buckets);
+        self.buckets <= MAX_BUCKETS && usize::from(depth) < MAX_GROUP_DEPTH
     }
 }
 

@@ -15,6 +15,7 @@ use classifier::{Hit, Memo};
 use flow::packet::{self, Buffer, ETHERNET_LEN};
 use flow::{BURST, Field, Keys, PortNo, Time};
 
+pub use self::flight::MAX_COPIES;
 use self::flight::{ActionSet, Flight, Resubmitted};
 pub use self::hold::HOLD_LEN;
 use self::hold::Holding;
@@ -29,7 +30,7 @@ use crate::server::Server;
 use crate::state::State;
 use crate::tcam::CutSlot;
 use crate::upcall::UpcallSender;
-use crate::{Burst, Config, DropReason, Path, Wire};
+use crate::{Burst, Config, DropReason, Path, PortConfig, Wire};
 
 const METADATA: usize = Field::Metadata.spec().word;
 const TUNNEL_ID: usize = Field::TunnelId.spec().word;
@@ -166,7 +167,9 @@ impl<P: Buffer> Pipeline<P> {
         let Some(packet) = wire.allocate(&job.frame) else {
             return counters.count_drops(DropReason::NoBuffer, 1);
         };
-        let in_index = state.numbers.iter().position(|&number| number == job.in_port);
+        // A vacant position has the number 0, which a packet-out may name.
+        let is_in_port = |&number: &PortNo| number == job.in_port && number != PortConfig::VACANT;
+        let in_index = state.numbers.iter().position(is_in_port);
         let mut pass = Pass {
             lcore: &mut self.lcore,
             state,

@@ -64,9 +64,7 @@ impl<W: Wire> Pass<'_, W> {
     /// The position of a queue, or of the default queue if the port has no such one.
     #[inline(never)]
     fn find_queue(&self, port: PortIndex, id: QueueId) -> u16 {
-        let port = self.lcore.shared.config.ports.get(usize::from(port));
-        let found = port.and_then(|port| port.queues.binary_search_by_key(&id, |q| q.id).ok());
-        found.unwrap_or(0) as u16
+        self.lcore.counters.ports[usize::from(port)].find_queue(id).unwrap_or(0) as u16
     }
 
     #[inline(never)]
@@ -126,6 +124,9 @@ impl<W: Wire> Pass<'_, W> {
     pub(super) fn tell_agent(&mut self, subject: &mut Subject<W::Packet>, cause: Cause) {
         let Context { rule, applying, metadata, tunnel_id, .. } = subject.context;
         let flight = &mut *subject.flight;
+        if self.measure(MeterId::SLOWPATH, subject.packet) == Some(BandKind::Drop) {
+            return self.lose(flight, DropReason::Meter);
+        }
         let upcall = Upcall {
             cause,
             rule,
@@ -214,6 +215,7 @@ impl<W: Wire> Pass<'_, W> {
     pub(super) fn account(&mut self, flight: &mut Flight) {
         if std::mem::replace(&mut flight.accounted, true) {
             self.lcore.counters.copied.add(1);
+            flight.copies = flight.copies.saturating_add(1);
         }
     }
 }

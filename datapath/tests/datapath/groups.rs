@@ -1,6 +1,6 @@
 //! Groups of every type, their chains and their counters.
 
-use datapath::{DropReason, GroupCounts, MAX_GROUP_DEPTH, PortState};
+use datapath::{DropReason, GroupCounts, MAX_COPIES, MAX_GROUP_DEPTH, PortState};
 use flow::{Counts, GroupId};
 
 use crate::rig::Rig;
@@ -164,8 +164,20 @@ fn a_chain_may_be_as_deep_as_the_limit_and_no_deeper() {
 #[test]
 fn a_chain_that_branches_into_billions_of_copies_is_cut_short() {
     let mut switch = chain(MAX_GROUP_DEPTH, 2);
-    assert!(switch.send(1, &plain()).len() <= 1 << 16);
-    assert!(matches!(switch.agent.drops()[..], [(DropReason::TooManyBuckets, _)]));
+    assert_eq!(switch.send(1, &plain()).len(), usize::from(MAX_COPIES));
+    assert_eq!(switch.agent.drops(), [(DropReason::TooManyBuckets, 1)]);
+}
+
+#[test]
+fn the_limit_on_copies_covers_all_tables_and_buckets_that_edit() {
+    let group = format!("group_id=1,type=all{}\n", ",bucket=dec_ttl,2".repeat(100));
+    let rule =
+        |n: u32| format!("table={n},ip actions={}group:1,goto_table:{}\n", "3,".repeat(100), n + 1);
+    let mut switch = Switch::new(&(group + &(0..50).map(rule).collect::<String>()));
+    for packets in 1..=2 {
+        assert_eq!(switch.send(1, &plain()).len(), usize::from(MAX_COPIES));
+        assert_eq!(switch.agent.drops(), [(DropReason::TooManyBuckets, packets)]);
+    }
 }
 
 #[test]

@@ -17,12 +17,13 @@ fn metered(meter: &str) -> String {
 }
 
 /// Offers `frames`, in turn and evenly spaced, to three workers in turn. Returns what passes in
-/// `seconds`, after a tenth of that time in which the first burst is spent.
+/// `seconds`, after two seconds at most in which the first burst is spent.
 fn passed(meter: &str, frames: &[Vec<u8>], pps: u64, seconds: f64) -> Vec<Vec<u8>> {
     let mut rig = Rig::new(3, &metered(meter));
     let count = (pps as f64 * seconds) as usize;
-    for (n, frame) in frames.iter().cycle().take(count + count / 10).enumerate() {
-        if n == count / 10 {
+    let lead_in = count.min(2 * pps as usize);
+    for (n, frame) in frames.iter().cycle().take(lead_in + count).enumerate() {
+        if n == lead_in {
             rig.sent();
         }
         rig.world.now = Time(n as u64 * 1_000_000_000 / pps);
@@ -49,6 +50,21 @@ fn a_packet_rate_holds_across_workers() {
 fn a_bit_rate_holds_across_workers_and_lengths() {
     let frames = passed("kbps,bands=type=drop,rate=5000", &[60, 1500, 577].map(sized), 2500, 2.0);
     assert_within(2.0, kilobits(&frames), 10_000);
+}
+
+#[test]
+fn a_sender_that_pauses_as_tcp_does_still_gets_the_whole_rate() {
+    let mut rig = Rig::new(1, &metered("kbps,bands=type=drop,rate=2000"));
+    for pause in 0..=10 {
+        rig.sent();
+        rig.world.now = Time(pause * 400_000_000);
+        (0..200).for_each(|_| rig.receive(0, 1, [sized(1000)]));
+    }
+    assert_within(
+        2.0,
+        kilobits(&rig.sent().into_iter().map(|sent| sent.1).collect::<Vec<_>>()),
+        800,
+    );
 }
 
 #[test]

@@ -25,6 +25,7 @@ pub(super) struct PortTable {
     /// What is yet to be announced.
     changes: Vec<PortStatus>,
     polled: Time,
+    dpid: u64,
 }
 
 struct Port {
@@ -34,34 +35,56 @@ struct Port {
     config: PortConfig,
     link: Link,
     added: Time,
+    /// Only `LOCAL` can be without one.
+    has_device: bool,
 }
 
 impl PortTable {
-    pub fn new(devices: Box<dyn Ports>, tables: &mut Tables, now: Time) -> Self {
+    /// Without a `dpid`, the first port's Ethernet address is the datapath id.
+    pub fn new(devices: Box<dyn Ports>, dpid: Option<u64>, tables: &mut Tables, now: Time) -> Self {
         let monitor = tables.control().monitor().clone();
         let open = |shape| Port::open(shape, &*devices, tables, now);
-        let ports = monitor.ports().into_iter().map(open).collect();
-        Self { devices, monitor, ports, changes: Vec::new(), polled: now }
+        let mut ports: Vec<Port> = monitor.ports().into_iter().map(open).collect();
+        let as_number =
+            |mac: [u8; 6]| mac.into_iter().fold(0, |high, low| high << 8 | u64::from(low));
+        let dpid = dpid.or(ports.first().map(|port| as_number(port.mac))).unwrap_or(1);
+        if monitor.position(PortNo::LOCAL).is_none() {
+            ports.push(Port::local_without_device(dpid, now));
+        }
+        Self { devices, monitor, ports, changes: Vec::new(), polled: now, dpid }
     }
 
     /// Takes in a port that the datapath has got.
     pub fn add(&mut self, number: PortNo, tables: &mut Tables, now: Time) {
-        let port = Port::open(datapath::PortConfig::new(number), &*self.devices, tables, now);
-        self.changes.push(PortStatus { reason: PortReason::Add, desc: port.describe() });
-        self.ports.push(port);
+        let shape = self.monitor.ports().into_iter().find(|port| port.number == number);
+        let shape = shape.unwrap_or(datapath::PortConfig::new(number));
+        self.put(Port::open(shape, &*self.devices, tables, now));
     }
 
     pub fn remove(&mut self, number: PortNo) {
-        if let Some(at) = self.position(number) {
-            let desc = self.ports.remove(at).describe();
-            self.changes.push(PortStatus { reason: PortReason::Delete, desc });
+        match self.position(number) {
+            Some(at) if !self.ports[at].has_device => {}
+            Some(_) if number == PortNo::LOCAL => {
+                self.put(Port::local_without_device(self.dpid, self.polled));
+            }
+            Some(at) => {
+                let desc = self.ports.remove(at).describe();
+                self.changes.push(PortStatus { reason: PortReason::Delete, desc });
+            }
+            None => {}
         }
     }
 
-    /// The first port's Ethernet address, as a number.
-    pub fn first_mac(&self) -> Option<u64> {
-        let mac = self.ports.first()?.mac;
-        Some(mac.into_iter().fold(0, |number, byte| number << 8 | u64::from(byte)))
+    /// Lists a port, in place of any that has its number.
+    fn put(&mut self, port: Port) {
+        let old = self.position(port.shape.number).map(|at| self.ports.remove(at));
+        let reason = if old.is_some() { PortReason::Modify } else { PortReason::Add };
+        self.changes.push(PortStatus { reason, desc: port.describe() });
+        self.ports.push(port);
+    }
+
+    pub fn dpid(&self) -> u64 {
+        self.dpid
     }
 
     pub fn poll_links(&mut self, tables: &mut Tables, now: Time) {
@@ -78,13 +101,9 @@ impl PortTable {
 
     pub fn check(&self, request: &PortMod) -> Result<(), Error> {
         let port = &self.ports[self.position(request.port).ok_or(PortModFailed::BadPort)?];
-        if request.hw_addr != port.mac {
-            Err(PortModFailed::BadHwAddr.into())
-        } else if !port.mode().contains(request.advertise) {
-            Err(PortModFailed::BadAdvertise.into())
-        } else {
-            Ok(())
-        }
+        // What to advertise is not checked: controllers copy a list of all modes from examples, and
+        // Open vSwitch takes it. Only the device decides what its link does.
+        if request.hw_addr == port.mac { Ok(()) } else { Err(PortModFailed::BadHwAddr.into()) }
     }
 
     /// Carries out a port-mod that has passed [`PortTable::check`].
@@ -93,6 +112,7 @@ impl PortTable {
         let old = self.ports[at].config;
         let new = old.difference(request.mask) | (request.config & request.mask);
         if (old ^ new).contains(PortConfig::PORT_DOWN)
+            && self.ports[at].has_device
             && let Err(error) =
                 self.devices.set_up(request.port, old.contains(PortConfig::PORT_DOWN))
         {
@@ -110,9 +130,10 @@ impl PortTable {
 
     pub fn stats(&self, port: PortNo, now: Time) -> Result<Vec<PortStats>, Error> {
         let stats = |port: &Port| {
-            let (port, added) = (port.shape.number, port.added);
+            let Port { added, has_device, .. } = *port;
+            let port = port.shape.number;
             let counts = self.monitor.port(port).unwrap_or_default();
-            let errors = self.devices.errors(port);
+            let errors = if has_device { self.devices.errors(port) } else { Default::default() };
             PortStats {
                 port,
                 rx: counts.rx,
@@ -155,10 +176,11 @@ impl PortTable {
         Ok(queues.into_iter().map(stats).collect())
     }
 
-    /// Gives a port these settings, and its link's present state.
+    /// Gives a port these settings, and its device's present link and address.
     fn update(&mut self, at: usize, config: PortConfig, tables: &mut Tables) {
         let port = &mut self.ports[at];
-        let link = self.devices.link(port.shape.number);
+        let link = if port.has_device { self.devices.link(port.shape.number) } else { port.link };
+        let mac = if port.has_device { self.devices.mac(port.shape.number) } else { port.mac };
         if link.up != port.link.up {
             info!(
                 "port {}: the link is {}",
@@ -166,8 +188,10 @@ impl PortTable {
                 if link.up { "up" } else { "down" }
             );
         }
-        if (config, link) != (port.config, port.link) {
-            (port.config, port.link) = (config, link);
+        if (config, link, mac) != (port.config, port.link, port.mac) {
+            port.config = config;
+            port.link = link;
+            port.mac = mac;
             port.enforce(tables);
             let desc = port.describe();
             self.changes
@@ -203,9 +227,26 @@ impl Port {
             config: PortConfig::empty(),
             shape,
             added: now,
+            has_device: true,
         };
         port.enforce(tables);
         port
+    }
+
+    /// Controllers take the switch's own Ethernet address from `LOCAL`, as Ryu's LACP and IGMP
+    /// applications do. So it is always listed, like an Open vSwitch bridge's that nobody has set up.
+    fn local_without_device(dpid: u64, now: Time) -> Self {
+        // The dpid itself would not do: it is a port's address, or in Mininet a host's.
+        let [a, b, c, d] = ((dpid ^ dpid >> 32) as u32).to_be_bytes();
+        Port {
+            shape: datapath::PortConfig::new(PortNo::LOCAL),
+            name: "flowtier".into(),
+            mac: [0x02, 0x46, a, b, c, d],
+            config: PortConfig::empty(),
+            link: Link { up: false, speed: None },
+            added: now,
+            has_device: false,
+        }
     }
 
     fn state(&self) -> datapath::PortState {

@@ -49,8 +49,8 @@ struct Fallback {
 
 impl Switch {
     pub fn new(config: &Config, mut tables: Tables, devices: Box<dyn Ports>, now: Time) -> Self {
-        let ports = PortTable::new(devices, &mut tables, now);
-        let dpid = config.dpid.or(ports.first_mac()).unwrap_or(1);
+        let ports = PortTable::new(devices, config.dpid, &mut tables, now);
+        let dpid = ports.dpid();
         let has_controllers = !config.controllers.is_empty();
         let grace = if has_controllers { config.timing.standalone_after } else { Duration::ZERO };
         Self {

@@ -12,8 +12,10 @@ use super::{Tables, exists, headers, meters};
 impl Tables {
     /// Checks a packet-out's port and actions.
     pub fn check_packet_out(&self, in_port: PortNo, actions: &[Action]) -> Result<(), Error> {
-        // `ANY` is not in the specification, but it is how `ovs-ofctl` says "no port".
-        if !(in_port.is_device() || matches!(in_port, PortNo::CONTROLLER | PortNo::ANY)) {
+        // The specification has only `CONTROLLER` for "no port". `ovs-ofctl` says `ANY`, and
+        // controllers that leave the field unset say 0.
+        let is_no_port = matches!(in_port, PortNo::CONTROLLER | PortNo::ANY | PortNo(0));
+        if !(in_port.is_device() || is_no_port) {
             return Err(BadRequest::BadPort.into());
         }
         let to_tables = |a: &&Action| matches!(a, Action::Output { port: PortNo::TABLE, .. });

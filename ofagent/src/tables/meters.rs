@@ -1,6 +1,7 @@
 //! The meter table (OpenFlow 1.3.5, section 6.6). Every meter that a rule names exists.
 //!
-//! Of the virtual meters there is the controller's. The switch has no slow path to meter.
+//! The slow path that `OFPM_SLOWPATH` limits is the way from an lcore to the agent. The software
+//! table is no slow path in that sense: a packet's fate must not depend on its rule's tier.
 
 use flow::{Meter, MeterId, Time};
 use openflow::error::MeterModFailed;
@@ -53,7 +54,7 @@ impl Tables {
         };
         let is_full = self.meters.len() >= MAX_METERS as usize;
         match (is_add, self.meters.get(&id)) {
-            _ if !is_ordinary(id) && id != MeterId::CONTROLLER => Err(MeterModFailed::InvalidMeter),
+            _ if !is_ordinary(id) && !is_virtual(id) => Err(MeterModFailed::InvalidMeter),
             (true, Some(_)) => Err(MeterModFailed::MeterExists),
             (true, None) if is_full => Err(MeterModFailed::OutOfMeters),
             (false, None) => Err(MeterModFailed::UnknownMeter),
@@ -84,8 +85,7 @@ impl Tables {
     ) -> Result<impl Iterator<Item = (MeterId, &MeterEntry)>, MeterModFailed> {
         let ids = match id {
             MeterId::ALL => MeterId(1)..=MeterId::CONTROLLER,
-            MeterId::CONTROLLER | MeterId::SLOWPATH => id..=id,
-            _ if is_ordinary(id) => id..=id,
+            _ if is_ordinary(id) || is_virtual(id) => id..=id,
             _ => return Err(MeterModFailed::InvalidMeter),
         };
         Ok(self.meters.range(ids).map(|(&id, entry)| (id, entry)))
@@ -95,4 +95,8 @@ impl Tables {
 /// Whether a rule may name this meter.
 pub(super) fn is_ordinary(id: MeterId) -> bool {
     (MeterId(1)..=MeterId::MAX).contains(&id)
+}
+
+fn is_virtual(id: MeterId) -> bool {
+    matches!(id, MeterId::CONTROLLER | MeterId::SLOWPATH)
 }

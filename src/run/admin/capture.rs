@@ -2,8 +2,9 @@
 
 use std::io::{self, Write};
 use std::num::NonZero;
+use std::time::{Duration, Instant};
 
-use axum::body::Body;
+use axum::body::{Body, Bytes};
 use axum::extract::Query;
 use axum::http::header;
 use axum::response::IntoResponse;
@@ -18,6 +19,8 @@ use crate::values;
 
 /// Longer than any frame.
 const WHOLE_FRAMES: u32 = 1 << 18;
+/// How long after its duration a capture waits for its reader, while it keeps others from starting.
+const SLOW_READER: Duration = Duration::from_secs(10);
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -31,6 +34,8 @@ pub struct Options {
 pub async fn stream(
     shared: Context,
     Query(options): Query<Options>,
+    // Until a request's body has been read, the server does not notice that the client has gone.
+    _body: Bytes,
 ) -> Result<impl IntoResponse, Refusal> {
     let ports = options.ports.iter().flat_map(|list| list.split(',')).map(values::port_number);
     let request = CaptureRequest {
@@ -46,8 +51,10 @@ pub async fn stream(
     };
     let (operator, (pieces, body)) = (shared.operator.clone(), channel(1));
     ask(shared, move |_| {
+        let longest = request.duration.map(|duration| duration.saturating_add(SLOW_READER));
+        let deadline = longest.and_then(|longest| Instant::now().checked_add(longest));
         let capture = operator.capture(request)?;
-        let write = move || capture.write(Reply { pieces, unsent: Vec::new() });
+        let write = move || capture.write(Reply { pieces, unsent: Vec::new(), deadline });
         let thread = std::thread::Builder::new().name("capture".into());
         thread.spawn(write).map(drop).map_err(switch::Error::Thread)
     })
@@ -60,6 +67,7 @@ pub async fn stream(
 struct Reply {
     pieces: Sender<io::Result<Vec<u8>>>,
     unsent: Vec<u8>,
+    deadline: Option<Instant>,
 }
 
 impl Write for Reply {
@@ -68,6 +76,12 @@ impl Write for Reply {
     }
 
     fn flush(&mut self) -> io::Result<()> {
+        while self.pieces.capacity() == 0 && !self.pieces.is_closed() {
+            if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
+                return Err(io::ErrorKind::TimedOut.into());
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
         let is_read = match self.unsent.is_empty() {
             true => !self.pieces.is_closed(),
             false => self.pieces.blocking_send(Ok(std::mem::take(&mut self.unsent))).is_ok(),

@@ -4,12 +4,13 @@ mod capture;
 
 use std::sync::Arc;
 
-use anyhow::{Context as _, Result, anyhow, bail};
+use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use axum::extract::{Path, Query, State};
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use axum::routing::{get, post, put};
 use axum::{Json, Router};
+use datapath::PortConfig;
 use flow::{Field, PortNo, packet};
 use openflow::syntax;
 use report::{Report, Run};
@@ -21,6 +22,8 @@ use crate::api::{Refusal, bad_request};
 use crate::values;
 
 const PROMETHEUS_TEXT: &str = "text/plain; version=0.0.4; charset=utf-8";
+/// Each queue of a new port takes some megabytes of packet buffers.
+const MOST_QUEUES: usize = 64;
 
 struct Shared {
     observer: Observer,
@@ -53,6 +56,9 @@ struct TraceQuery {
 #[serde(deny_unknown_fields)]
 struct PortQuery {
     device: String,
+    rate: Option<String>,
+    /// Each as for `--queue`, with a semicolon between two.
+    queues: Option<String>,
 }
 
 pub fn routes(switch: &Switch, run: Run, is_guarded: bool) -> Router {
@@ -105,18 +111,35 @@ async fn add_port(
     let number = values::port_number(&number).map_err(bad_request)?;
     let device: dpdk::Device = query.device.parse().map_err(bad_request)?;
     if !shared.is_guarded && !device.is_confined() {
-        let why = "that driver can write any file or run any program as the switch's user, so \
-                   adding it needs a switch that runs with --admin-token\n";
+        let why = "that device can reach files or run programs as the switch's user, so adding it \
+                   needs a switch that runs with --admin-token\n";
         return Err((StatusCode::FORBIDDEN, why.into()));
     }
+    let config = query.config(number).map_err(bad_request)?;
     let operator = shared.operator.clone();
-    ask(shared, move |_| operator.open_port(number, &device)).await.map(|()| StatusCode::NO_CONTENT)
+    let open = move |_: &Observer| match config.is_shaped() {
+        true => operator.open_port_with(config, &device),
+        false => operator.open_port(number, &device),
+    };
+    ask(shared, open).await.map(|()| StatusCode::NO_CONTENT)
 }
 
 async fn remove_port(shared: Context, number: Path<String>) -> Result<StatusCode, Refusal> {
     let (number, operator) =
         (values::port_number(&number).map_err(bad_request)?, shared.operator.clone());
     ask(shared, move |_| operator.remove_port(number)).await.map(|()| StatusCode::NO_CONTENT)
+}
+
+impl PortQuery {
+    fn config(&self, number: PortNo) -> Result<PortConfig> {
+        let mut config = PortConfig::new(number);
+        config.rate = self.rate.as_deref().map(values::bit_rate).transpose()?;
+        for queue in self.queues.iter().flat_map(|list| list.split(';')) {
+            values::add_queue(&mut config, values::queue_of_port(queue)?)?;
+        }
+        ensure!(config.queues.len() <= MOST_QUEUES, "a port takes {MOST_QUEUES} queues at most");
+        Ok(config)
+    }
 }
 
 impl TraceQuery {

@@ -171,17 +171,26 @@ impl Observer {
         self.monitor.ports().iter().map(describe).collect()
     }
 
-    /// The reasons that have cost a packet, the worst first.
+    /// The reasons that have cost a packet, in the switch or in a port's driver, the worst first.
     pub fn drops(&self) -> Vec<Drops> {
-        let mut dropped = self.monitor.totals().dropped;
-        dropped.retain(|&(_, packets)| packets > 0);
-        dropped.sort_by_key(|&(_, packets)| Reverse(packets));
-        let describe = |(reason, packets): (datapath::DropReason, u64)| Drops {
-            reason: reason.name().into(),
+        let dropped = self.monitor.totals().dropped.into_iter();
+        let in_switch = dropped.map(|(reason, packets)| (reason.name(), packets, reason.meaning()));
+        let lost = self.ports.losses();
+        let in_drivers = [
+            ("driver_rx_missed", lost.missed, "Its input port's receive queue was full."),
+            ("driver_rx_error", lost.rx_errors, "It arrived damaged, or too long for its port."),
+            ("driver_no_buffer", lost.no_mbuf, "No buffer was free to receive it into."),
+            ("driver_tx_error", lost.tx_errors, "A driver took it, and then could not send it."),
+        ];
+        let describe = |(reason, packets, why): (&str, u64, &str)| Drops {
+            reason: reason.into(),
             packets,
-            why: reason.meaning().into(),
+            why: why.into(),
         };
-        dropped.into_iter().map(describe).collect()
+        let mut drops: Vec<Drops> = in_switch.chain(in_drivers).map(describe).collect();
+        drops.retain(|drops| drops.packets > 0);
+        drops.sort_by_key(|drops| Reverse(drops.packets));
+        drops
     }
 }
 

@@ -36,7 +36,6 @@ fn each_impossible_request_gets_its_own_error_and_the_connection_goes_on() {
         (Request::Queue(PortNo(9), QueueId::ALL).into(), (9, 0)),
         (Request::Queue(PortNo(1), QueueId(1)).into(), (9, 1)),
         (Message::SetConfig(config(Fragments::Reassemble, 128)), (10, 0)),
-        (Message::SetConfig(config(Fragments::Normal, 0xfff0)), (10, 1)),
         (meter("modify meter=1,kbps,bands=type=drop,rate=1"), (12, 3)),
     ];
     let (mut rig, peer) = Rig::connected();

@@ -15,6 +15,7 @@ mod capacity;
 mod errors;
 mod fail_modes;
 mod flows;
+mod habits;
 mod liveness;
 mod multipart;
 mod packets;

@@ -53,7 +53,7 @@ fn a_list_that_no_message_can_hold_is_split() {
     let mut rig = Rig::build(&Config::default(), datapath, Default::default(), VirtualPorts);
     let peer = rig.join(Origin::Controller);
     let ports = unwrap!(rig.stats(peer, Request::PortDesc), Reply::PortDesc);
-    assert!(ports.iter().map(|desc| desc.port.0).eq(1..=1100));
+    assert!(ports.iter().map(|desc| desc.port.0).eq((1..=1100).chain([flow::PortNo::LOCAL.0])));
 }
 
 #[test]

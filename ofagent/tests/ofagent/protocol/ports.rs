@@ -101,7 +101,6 @@ fn a_port_mod_must_fit_its_port() {
             },
             PortModFailed::BadConfig,
         ),
-        (PortMod { advertise: PortFeatures::RATE_10MB_HD, ..good }, PortModFailed::BadAdvertise),
     ] {
         assert_eq!(rig.refusal(peer, Message::PortMod(request)), error.into());
     }

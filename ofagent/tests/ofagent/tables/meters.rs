@@ -21,7 +21,6 @@ fn each_bad_request_has_its_error() {
     let cases = [
         (format!("meter=1,{TWO_PACKETS}"), MeterModFailed::MeterExists),
         (format!("modify meter=2,{TWO_PACKETS}"), MeterModFailed::UnknownMeter),
-        (format!("meter=slowpath,{TWO_PACKETS}"), MeterModFailed::InvalidMeter),
         (
             format!("meter=2,kbps,bands={}", "type=drop,rate=1 ".repeat(17)),
             MeterModFailed::OutOfBands,

@@ -77,7 +77,7 @@ fn generate(includes: &[PathBuf], wrappers: &Path) -> bindgen::Bindings {
         .allowlist_function(FUNCTIONS.join("|"))
         .allowlist_var(CONSTANTS.join("|"))
         .allowlist_type("shim_.*|rte_pktmbuf_pool_private|rte_flow_query_count")
-        .allowlist_type("rte_flow_action_(count|ethdev|mark|queue|rss)|rte_flow_item_ethdev")
+        .allowlist_type("rte_flow_action_(count|ethdev|jump|mark|queue|rss)|rte_flow_item_ethdev")
         .wrap_static_fns(true)
         .wrap_static_fns_path(wrappers)
         .derive_default(true)

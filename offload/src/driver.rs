@@ -22,8 +22,9 @@ pub(crate) enum Order {
     Destroy(Ticket),
     Read(Vec<Ticket>),
     Release(Ticket),
-    /// Lets go of a port's flows that would not be destroyed.
-    Abandon(u16),
+    /// Lets go of a port's flows that would not be destroyed, and of its engine, which may have
+    /// flows of its own to destroy.
+    Abandon(Engine),
 }
 
 /// The answer to an order. Each has one.
@@ -128,8 +129,8 @@ impl Clerk {
                 self.flows.remove(&ticket);
                 News::Done
             }
-            Order::Abandon(id) => {
-                self.stuck.retain(|&(port, _)| port != id);
+            Order::Abandon(engine) => {
+                self.stuck.retain(|&(port, _)| port != engine.id());
                 News::Done
             }
         }

@@ -142,8 +142,8 @@ impl Flows {
         tallies.any(|tally| tally.passage.from == port || tally.passage.to == Some(port))
     }
 
-    pub fn abandon(&mut self, engine: &Engine) {
-        self.driver.order(Order::Abandon(engine.id()));
+    pub fn abandon(&mut self, engine: Engine) {
+        self.driver.order(Order::Abandon(engine));
     }
 
     /// Asks for the counters if it is time.

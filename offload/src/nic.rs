@@ -35,8 +35,18 @@ impl Nic {
         &self.abilities
     }
 
-    /// Says what it lacks to take a marking flow of this pattern at this level.
-    pub(crate) fn check(&self, pattern: &Pattern, level: u16) -> Result<(), String> {
+    /// The patterns of the flows that mark the packets of `pattern` at this level, or what it lacks
+    /// to take them.
+    pub(crate) fn marking(&self, pattern: &Pattern, level: u16) -> Result<Vec<Pattern>, String> {
+        let patterns = self.engine.marking_patterns(pattern);
+        if patterns.is_empty() {
+            return Err("a flow for this protocol would bar all flows for TCP, UDP and SCTP".into());
+        }
+        patterns.iter().try_for_each(|pattern| self.check(pattern, level))?;
+        Ok(patterns)
+    }
+
+    fn check(&self, pattern: &Pattern, level: u16) -> Result<(), String> {
         let Abilities { fields, masked, levels, .. } = &self.abilities;
         for (field, has_mask) in pattern.compared() {
             if !fields.contains(field) {

@@ -60,6 +60,10 @@ pub(super) enum Delivery {
     Stated,
 }
 
+/// Ends a list of actions.
+pub(super) const END: sys::rte_flow_action =
+    sys::rte_flow_action { type_: sys::RTE_FLOW_ACTION_TYPE_END, conf: ptr::null() };
+
 /// Calls `call` with the actions of `fate`, which last only that long.
 pub(super) fn with_actions<T>(
     fate: &Fate,
@@ -67,6 +71,37 @@ pub(super) fn with_actions<T>(
     counter: *mut sys::rte_flow_action_handle,
     call: impl FnOnce(&[sys::rte_flow_action]) -> T,
 ) -> T {
+    let count = action(sys::RTE_FLOW_ACTION_TYPE_INDIRECT, counter.cast_const());
+    match fate {
+        Fate::Mark(id) => {
+            let id = sys::rte_flow_action_mark { id: *id };
+            let mark = action(sys::RTE_FLOW_ACTION_TYPE_MARK, &id);
+            match delivery {
+                Delivery::Implied => call(&[mark, END]),
+                Delivery::Stated => with_queue_action(reception, |queue| call(&[mark, queue, END])),
+            }
+        }
+        Fate::Drop => {
+            call(&[count, action::<c_void>(sys::RTE_FLOW_ACTION_TYPE_DROP, ptr::null()), END])
+        }
+        Fate::Forward(rewrites, to) => {
+            let port = sys::rte_flow_action_ethdev { port_id: *to };
+            let rewrites = rewrites.iter().map(|rewrite| action(rewrite.action, rewrite));
+            let output = action(sys::RTE_FLOW_ACTION_TYPE_REPRESENTED_PORT, &port);
+            call(&[count].into_iter().chain(rewrites).chain([output, END]).collect::<Vec<_>>())
+        }
+    }
+}
+
+/// Calls `call` with the action that gives a packet to the queue that it would reach without a flow.
+pub(super) fn with_queue_action<T>(
+    reception: &Reception,
+    call: impl FnOnce(sys::rte_flow_action) -> T,
+) -> T {
+    if reception.queues == 1 {
+        let only_queue = sys::rte_flow_action_queue { index: 0 };
+        return call(action(sys::RTE_FLOW_ACTION_TYPE_QUEUE, &only_queue));
+    }
     let queues: Vec<u16> = (0..reception.queues).collect();
     let spread = sys::rte_flow_action_rss {
         types: reception.rss_types,
@@ -74,29 +109,7 @@ pub(super) fn with_actions<T>(
         queue: queues.as_ptr(),
         ..Default::default()
     };
-    let first_queue = sys::rte_flow_action_queue { index: 0 };
-    let count = action(sys::RTE_FLOW_ACTION_TYPE_INDIRECT, counter.cast_const());
-    let (mark, port);
-    let mut actions = match fate {
-        Fate::Mark(id) => {
-            mark = sys::rte_flow_action_mark { id: *id };
-            let mark = action(sys::RTE_FLOW_ACTION_TYPE_MARK, &mark);
-            match (delivery, reception.queues) {
-                (Delivery::Implied, _) => vec![mark],
-                (_, 1) => vec![mark, action(sys::RTE_FLOW_ACTION_TYPE_QUEUE, &first_queue)],
-                _ => vec![mark, action(sys::RTE_FLOW_ACTION_TYPE_RSS, &spread)],
-            }
-        }
-        Fate::Drop => vec![count, action::<c_void>(sys::RTE_FLOW_ACTION_TYPE_DROP, ptr::null())],
-        Fate::Forward(rewrites, to) => {
-            port = sys::rte_flow_action_ethdev { port_id: *to };
-            let rewrites = rewrites.iter().map(|rewrite| action(rewrite.action, rewrite));
-            let output = action(sys::RTE_FLOW_ACTION_TYPE_REPRESENTED_PORT, &port);
-            [count].into_iter().chain(rewrites).chain([output]).collect()
-        }
-    };
-    actions.push(action::<c_void>(sys::RTE_FLOW_ACTION_TYPE_END, ptr::null()));
-    call(&actions)
+    call(action(sys::RTE_FLOW_ACTION_TYPE_RSS, &spread))
 }
 
 pub(super) fn action<T>(kind: sys::rte_flow_action_type, conf: *const T) -> sys::rte_flow_action {

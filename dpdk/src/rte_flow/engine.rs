@@ -11,7 +11,9 @@ use dpdk_sys as sys;
 use flow::Counts;
 
 use super::actions::{Delivery, action, with_actions};
-use super::{Fate, Refusal, RefusalKind, Spec};
+use super::jump::{FAST_GROUP, Jump};
+use super::quirks::Quirks;
+use super::{Fate, Pattern, Refusal, RefusalKind, Spec};
 use crate::error::last_error;
 use crate::port::Ethdev;
 
@@ -28,18 +30,36 @@ pub struct Engine {
     pub(super) ethdev: Arc<Ethdev>,
     /// The port through which this one's embedded switch is programmed.
     pub(super) proxy: Option<Arc<Ethdev>>,
-    reception: Reception,
+    pub(super) reception: Reception,
     pub(super) delivery: Delivery,
+    pub(super) quirks: Quirks,
+    /// With this, marking flows go in the fast group.
+    pub(super) jump: Option<Arc<Jump>>,
 }
 
 impl Engine {
     pub(crate) fn new(ethdev: Arc<Ethdev>, reception: Reception) -> Self {
-        Self { ethdev, proxy: None, reception, delivery: Delivery::Implied }
+        let quirks = Quirks::of(&ethdev);
+        Self { ethdev, proxy: None, reception, delivery: Delivery::Implied, quirks, jump: None }
     }
 
     /// DPDK's number for the port.
     pub fn id(&self) -> u16 {
         self.ethdev.id
+    }
+
+    /// The patterns of the flows that this device needs to mark the packets of `pattern`. They
+    /// leave out IP other than TCP, UDP and SCTP where a flow for that would bar all flows for
+    /// those three, so there may be none.
+    pub fn marking_patterns(&self, pattern: &Pattern) -> Vec<Pattern> {
+        if !self.quirks.separates_packet_types {
+            return vec![pattern.clone()];
+        }
+        let mut patterns = pattern.by_packet_type();
+        if self.quirks.other_ip_excludes_transports {
+            patterns.retain(|pattern| !pattern.is_for_other_ip());
+        }
+        patterns
     }
 
     /// Puts a flow in the device.
@@ -52,6 +72,35 @@ impl Engine {
         })?;
         flow.raw = raw;
         Ok(flow)
+    }
+
+    /// Puts in a flow that takes every packet that the port receives. `actions` must end with `END`.
+    pub(super) fn create_for_all(
+        &self,
+        group: u32,
+        level: u16,
+        actions: &[sys::rte_flow_action],
+    ) -> Result<Flow, Refusal> {
+        let mut attributes =
+            sys::rte_flow_attr { group, priority: level.into(), ..Default::default() };
+        attributes.set_ingress(1);
+        let items = [sys::RTE_FLOW_ITEM_TYPE_ETH, sys::RTE_FLOW_ITEM_TYPE_END]
+            .map(|type_| sys::rte_flow_item { type_, ..Default::default() });
+        let mut raw = ptr::null_mut();
+        ask(|error| {
+            // SAFETY: as in `create`.
+            raw = unsafe {
+                sys::rte_flow_create(
+                    self.id(),
+                    &attributes,
+                    items.as_ptr(),
+                    actions.as_ptr(),
+                    error,
+                )
+            };
+            if raw.is_null() { last_error() } else { 0 }
+        })?;
+        Ok(Flow { host: self.ethdev.clone(), raw, counter: ptr::null_mut() })
     }
 
     /// Asks whether the device would take a flow.
@@ -102,8 +151,10 @@ impl Engine {
         ) -> c_int,
     ) -> Result<(), Refusal> {
         let transfers = !matches!(spec.fate, Fate::Mark(_));
+        // mlx5 moves transfer flows out of its slow table by itself.
+        let group = if self.jump.is_some() && !transfers { FAST_GROUP } else { 0 };
         let mut attributes =
-            sys::rte_flow_attr { priority: spec.level.into(), ..Default::default() };
+            sys::rte_flow_attr { group, priority: spec.level.into(), ..Default::default() };
         attributes.set_transfer(transfers.into());
         attributes.set_ingress((!transfers).into());
 
@@ -145,6 +196,11 @@ impl Flow {
             self.raw = ptr::null_mut();
         }
         Ok(())
+    }
+
+    /// Lets it stay in the device when it is dropped.
+    pub(super) fn leave_in_device(&mut self) {
+        self.raw = ptr::null_mut();
     }
 
     /// Whether the device counts its packets, which then reach no lcore.

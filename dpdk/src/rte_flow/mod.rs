@@ -5,8 +5,10 @@
 
 mod actions;
 mod engine;
+mod jump;
 mod pattern;
 mod probe;
+mod quirks;
 
 use flow::{Field, Match};
 

@@ -29,6 +29,9 @@ enum Header {
     Icmp6 = sys::RTE_FLOW_ITEM_TYPE_ICMP6,
 }
 
+/// The transports that Intel's flow directors tell from other IP.
+const TRANSPORTS: [Header; 3] = [Header::Tcp, Header::Udp, Header::Sctp];
+
 /// The headers that can hold a field, with the bit at which it starts in each. The last of them
 /// that a pattern has is the one.
 fn places(field: Field) -> &'static [(Header, u32)] {
@@ -79,6 +82,10 @@ impl Bits {
             self.0[(start + bit) as usize / 8] |= 0x80 >> ((start + bit) % 8);
         }
     }
+
+    fn clear_byte(&mut self, start: u32) {
+        self.0[start as usize / 8] = 0;
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -88,6 +95,13 @@ struct Item {
     mask: Bits,
 }
 
+impl Item {
+    /// Asks for the header, and compares none of it.
+    fn any(header: Header) -> Self {
+        Self { header, spec: Bits::NONE, mask: Bits::NONE }
+    }
+}
+
 /// The packets that a flow takes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Pattern {
@@ -95,7 +109,7 @@ pub struct Pattern {
     /// The fields that the items compare, and whether each has a mask.
     compared: Vec<(Field, bool)>,
     has_type: bool,
-    has_protocol: bool,
+    protocol: Option<u8>,
     is_tight: bool,
 }
 
@@ -123,16 +137,15 @@ impl Pattern {
         };
         let headers =
             [Some(Header::Ethernet), is_tagged.then_some(Header::Vlan), network, transport];
-        let item = |header| Item { header, spec: Bits::NONE, mask: Bits::NONE };
         let is_odd_type =
             |kind| kind < FIRST_TYPE || matches!(kind, ether_type::VLAN | ether_type::QINQ);
         let is_extension =
             |protocol| network == Some(Header::Ipv6) && IPV6_EXTENSIONS.contains(&protocol);
         let mut pattern = Self {
-            items: headers.into_iter().flatten().map(item).collect(),
+            items: headers.into_iter().flatten().map(Item::any).collect(),
             compared: Vec::new(),
             has_type: kind.is_some(),
-            has_protocol: protocol.is_some(),
+            protocol,
             is_tight: !kind.is_some_and(is_odd_type) && !protocol.is_some_and(is_extension),
         };
         for condition in matches.fields() {
@@ -175,8 +188,22 @@ impl Pattern {
     pub fn shields(&self, lower: &Pattern) -> bool {
         let same_tags = self.has(Header::Vlan) == lower.has(Header::Vlan);
         let finds_link = same_tags || !(self.has(Header::Vlan) || self.has_type);
-        let finds_transport = !self.has_protocol || self.has(Header::Ipv4) || lower.has_protocol;
+        let finds_transport =
+            self.protocol.is_none() || self.has(Header::Ipv4) || lower.protocol.is_some();
         finds_link && (lower.has_type || !self.has_type) && finds_transport
+    }
+
+    /// One pattern for each packet type that this one spans, for a device on which a flow sees only
+    /// the type that its last item names. On any other device they would overlap.
+    pub(super) fn by_packet_type(&self) -> Vec<Pattern> {
+        let networks: &[_] = if self.has_type { &[] } else { &[Header::Ipv4, Header::Ipv6] };
+        self.and_with_each(networks).iter().flat_map(Self::by_transport).collect()
+    }
+
+    /// Whether it ends in IP, or in a transport that Intel's flow directors have no type for.
+    pub(super) fn is_for_other_ip(&self) -> bool {
+        let is_ip = self.has(Header::Ipv4) || self.has(Header::Ipv6);
+        is_ip && !TRANSPORTS.iter().any(|&header| self.has(header))
     }
 
     /// Whether its packets have a VLAN tag.
@@ -189,8 +216,9 @@ impl Pattern {
         self.has(Header::Ipv4) && places(field).iter().any(|&(header, _)| self.has(header))
     }
 
-    /// The items, which point into this pattern. One that compares nothing has no `spec`.
-    pub(super) fn items(&self) -> impl Iterator<Item = sys::rte_flow_item> {
+    /// The items, which point into this pattern. One that compares nothing has no `spec`. The list
+    /// lacks its `END`.
+    pub fn items(&self) -> impl Iterator<Item = sys::rte_flow_item> {
         self.items.iter().map(|item| {
             let point = |bits: &Bits| match item.mask {
                 Bits::NONE => ptr::null(),
@@ -199,6 +227,39 @@ impl Pattern {
             let (spec, mask) = (point(&item.spec), point(&item.mask));
             sys::rte_flow_item { type_: item.header as u32, spec, last: ptr::null(), mask }
         })
+    }
+
+    fn by_transport(&self) -> Vec<Pattern> {
+        match self.protocol {
+            _ if !self.is_for_other_ip() => vec![self.clone()],
+            None => self.and_with_each(&TRANSPORTS),
+            // SCTP without ports is a protocol number so far, because mlx5 has no SCTP item.
+            Some(ip_proto::SCTP) => vec![self.without_protocol_number().with(Header::Sctp)],
+            Some(_) => vec![self.clone()],
+        }
+    }
+
+    /// This pattern, and then this pattern with each of `headers` added.
+    fn and_with_each(&self, headers: &[Header]) -> Vec<Pattern> {
+        let longer = headers.iter().map(|&header| self.clone().with(header));
+        [self.clone()].into_iter().chain(longer).collect()
+    }
+
+    fn with(mut self, header: Header) -> Self {
+        self.items.push(Item::any(header));
+        self
+    }
+
+    fn without_protocol_number(&self) -> Self {
+        let mut pattern = self.clone();
+        pattern.compared.retain(|&(field, _)| field != Field::IpProto);
+        for &(header, start) in places(Field::IpProto) {
+            for item in pattern.items.iter_mut().filter(|item| item.header == header) {
+                item.spec.clear_byte(start);
+                item.mask.clear_byte(start);
+            }
+        }
+        pattern
     }
 
     fn has(&self, header: Header) -> bool {

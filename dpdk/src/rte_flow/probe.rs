@@ -1,20 +1,18 @@
 //! Finding out what a port accepts, with `rte_flow_validate`.
 
 use std::collections::BTreeSet;
-use std::ffi::CStr;
+use std::sync::Arc;
 
 use dpdk_sys as sys;
 use flow::{Field, FieldMatch, Match, Prerequisite, VLAN_PRESENT};
 
 use super::actions::Delivery;
 use super::engine::ask;
+use super::jump::Jump;
 use super::{Engine, Fate, Pattern, Refusal, Spec};
 
 /// No more levels than this are looked for.
 const LEVELS: u16 = 32;
-/// These accept a mask on some fields, and then compare the whole field or none of it: i40e on IP
-/// addresses and the traffic class, ice and iavf on Ethernet addresses and the traffic class.
-const DEAF_TO_MASKS: [&CStr; 3] = [c"net_i40e", c"net_ice", c"net_iavf"];
 
 /// What a port's flow engine accepts.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -41,6 +39,8 @@ pub struct Switching {
 impl Engine {
     /// Finds what the port accepts, or why it marks nothing. `peers` are the other started ports,
     /// through one of which its embedded switch may have to be programmed.
+    ///
+    /// On mlx5 this makes two flows, which last as long as this engine and its clones.
     pub fn probe(&mut self, peers: &[Engine]) -> Result<Abilities, Refusal> {
         let samples = || Field::ALL.into_iter().filter_map(|field| sample(field, false));
         let mut verdict = Ok(());
@@ -57,18 +57,34 @@ impl Engine {
         }
         verdict?;
         let Some(accepted) = accepted else { return Ok(Abilities::default()) };
+        if self.quirks.has_slow_root_group && self.jump.is_none() {
+            self.leave_root_group(&accepted);
+        }
         let fields = |has_mask| {
             let takes = |pattern| self.validate(&marking(pattern)).is_ok();
             let taken = move |&field: &Field| sample(field, has_mask).is_some_and(takes);
             Field::ALL.into_iter().filter(taken).collect::<BTreeSet<_>>()
         };
         let (mut fields, mut masked) = (fields(false), fields(true));
-        if self.is_deaf_to_masks() {
+        if self.quirks.ignores_masks {
             masked.clear();
             fields.retain(|field| !matches!(field, Field::IpDscp | Field::IpEcn));
         }
         let levels = self.levels(marking(accepted.clone()));
         Ok(Abilities { fields, masked, levels, switching: self.probe_switch(accepted, peers) })
+    }
+
+    /// Where that fails, as it does without `CAP_SYS_RAWIO`, marking flows stay in group 0.
+    fn leave_root_group(&mut self, accepted: &Pattern) {
+        // The driver has flows of its own that must come first, such as one for LACP in a bond.
+        let lowest_root_level = self.levels(marking(accepted.clone())).saturating_sub(1);
+        match Jump::new(self, lowest_root_level, LEVELS) {
+            Ok(jump) => self.jump = Some(Arc::new(jump)),
+            Err(refusal) => tracing::warn!(
+                "a NIC refuses flow group 1, so it takes flows slowly and at few priorities: \
+                 {refusal}; check that the switch has CAP_SYS_RAWIO"
+            ),
+        }
     }
 
     fn probe_switch(&mut self, pattern: Pattern, peers: &[Engine]) -> Option<Switching> {
@@ -89,12 +105,6 @@ impl Engine {
     fn levels(&self, spec: Spec) -> u16 {
         let refused = |&level: &u16| self.validate(&Spec { level, ..spec.clone() }).is_err();
         (0..LEVELS).find(refused).unwrap_or(LEVELS)
-    }
-
-    fn is_deaf_to_masks(&self) -> bool {
-        let name = self.ethdev.read(sys::rte_eth_dev_info_get).driver_name;
-        // SAFETY: a driver's name is a static C string.
-        !name.is_null() && DEAF_TO_MASKS.contains(&unsafe { CStr::from_ptr(name) })
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use datapath::{Manual, Marked, Sent};
 use dpdk::{Port, PortOptions};
 use flow::{PortNo, Time};
-use mock_nic::{Board, Faults, Outcome, Traits};
+use mock_nic::{Board, Faults, Model, Outcome, Traits};
 use ofagent::tables::Tables;
 use offload::{Mirror, Mode, Nic};
 
@@ -15,7 +15,15 @@ pub const FLAKY: Faults = Faults { create: 0.1, destroy: 0.2, query: 0.2, is_sta
 
 /// Makes a new board the fast tier of `tables`.
 pub fn attach(tables: &mut Tables, mode: Mode, traits: Traits) -> Board {
-    let (board, mut ports) = Board::new(traits, PORTS as usize);
+    attach_board(tables, mode, Board::new(traits, PORTS as usize))
+}
+
+/// The same for a board that behaves as a real driver does.
+pub fn attach_model(tables: &mut Tables, mode: Mode, model: Model) -> Board {
+    attach_board(tables, mode, Board::of_model(model, PORTS as usize))
+}
+
+fn attach_board(tables: &mut Tables, mode: Mode, (board, mut ports): (Board, Vec<Port>)) -> Board {
     ports
         .iter_mut()
         .for_each(|port| drop(port.start(PortOptions::default(), board.pool()).unwrap()));

@@ -24,11 +24,13 @@ pub enum Action {
     Edit(Edit),
     Drop,
     Port(u16),
+    Jump(u32),
 }
 
 #[derive(Clone, Debug)]
 pub struct Flow {
     pub transfers: bool,
+    pub group: u32,
     pub priority: u32,
     /// The port that its pattern names.
     pub from: Option<u16>,
@@ -43,14 +45,17 @@ pub unsafe fn flow(
     items: *const sys::rte_flow_item,
     actions: *const sys::rte_flow_action,
 ) -> Result<Flow, Refusal> {
-    if attributes.group != 0
-        || attributes.egress() == 1
-        || attributes.ingress() == attributes.transfer()
-    {
+    if attributes.egress() == 1 || attributes.ingress() == attributes.transfer() {
         return Err((libc::EINVAL, c"bad attributes"));
     }
-    let (transfers, priority) = (attributes.transfer() == 1, attributes.priority);
-    let mut flow = Flow { transfers, priority, from: None, items: Vec::new(), actions: Vec::new() };
+    let mut flow = Flow {
+        transfers: attributes.transfer() == 1,
+        group: attributes.group,
+        priority: attributes.priority,
+        from: None,
+        items: Vec::new(),
+        actions: Vec::new(),
+    };
     // SAFETY: by this function's contract.
     unsafe {
         for item in (0..)
@@ -99,6 +104,9 @@ unsafe fn action(action: &sys::rte_flow_action, is_tcp: bool) -> Option<Action> 
             }
             sys::RTE_FLOW_ACTION_TYPE_QUEUE | sys::RTE_FLOW_ACTION_TYPE_RSS => Action::Queue,
             sys::RTE_FLOW_ACTION_TYPE_INDIRECT => Action::Count(conf.addr()),
+            sys::RTE_FLOW_ACTION_TYPE_JUMP => {
+                Action::Jump((*conf.cast::<sys::rte_flow_action_jump>()).group)
+            }
             sys::RTE_FLOW_ACTION_TYPE_DROP => Action::Drop,
             sys::RTE_FLOW_ACTION_TYPE_REPRESENTED_PORT => {
                 Action::Port((*conf.cast::<sys::rte_flow_action_ethdev>()).port_id)

@@ -10,6 +10,7 @@ use rand::prelude::*;
 
 use crate::decode::{Action, Flow, Item};
 use crate::headers::{self, Header};
+use crate::model::Model;
 use crate::ops::Refusal;
 
 /// What a device does with a mask that takes part of an address or a port.
@@ -83,6 +84,7 @@ pub enum Outcome {
 }
 
 pub struct Device {
+    model: Model,
     traits: Traits,
     /// DPDK's id of each port.
     pub ids: Vec<u16>,
@@ -97,22 +99,23 @@ pub struct Device {
 }
 
 impl Device {
-    pub fn new(traits: Traits, ids: Vec<u16>) -> Self {
-        let (faults, flows, counters) = Default::default();
+    pub fn new(model: Model, traits: Traits, ids: Vec<u16>) -> Self {
         Self {
+            model,
             traits,
             ids,
-            faults,
+            faults: Faults::default(),
             failures: 0,
             dice: SmallRng::seed_from_u64(1),
             last_number: 0,
-            flows,
-            counters,
+            flows: BTreeMap::new(),
+            counters: BTreeMap::new(),
         }
     }
 
     /// The flow as the device would hold it.
     pub fn admit(&self, id: u16, mut flow: Flow) -> Result<Flow, Refusal> {
+        self.model.validate(&flow)?;
         let has = |wanted: fn(&Action) -> bool| flow.actions.iter().any(wanted);
         let is_ours = |port: &u16| self.ids.contains(port);
         if flow.priority >= self.traits.levels {
@@ -124,7 +127,10 @@ impl Device {
             || flow.actions.iter().any(|own| matches!(own, Action::Port(to) if !is_ours(to)))
         {
             return Err((libc::EINVAL, c"a transfer flow names two ports of one switch, or drops"));
-        } else if !flow.transfers && self.traits.needs_fate && !has(|own| *own == Action::Queue) {
+        } else if !flow.transfers
+            && self.traits.needs_fate
+            && !has(|own| matches!(own, Action::Queue | Action::Jump(_)))
+        {
             return Err((libc::EINVAL, c"no fate action is found"));
         }
         for Item { header, mask, .. } in flow.items.iter_mut().filter(|item| !item.mask.is_empty())
@@ -144,6 +150,8 @@ impl Device {
 
     pub fn create(&mut self, id: u16, flow: Flow) -> Result<usize, Refusal> {
         let flow = self.admit(id, flow)?;
+        let held = self.flows.values().map(|(_, held)| held);
+        self.model.allow_beside(&flow, held.filter(|held| held.from == flow.from))?;
         if self.flows.len() >= self.traits.capacity {
             return Err((libc::ENOSPC, c"the flow table is full"));
         }
@@ -184,22 +192,34 @@ impl Device {
         self.counters.values_mut().for_each(|(counted, heard)| *heard = *counted);
     }
 
-    /// Transfer flows come first, as an embedded switch lies before the host.
-    pub fn classify(&mut self, port: usize, mut frame: Vec<u8>) -> Outcome {
-        let takes = |flow: &Flow| {
-            flow.from == Some(self.ids[port]) && headers::matches(&flow.items, &frame)
+    /// The actions of the flow that takes a frame in a group. Transfer flows come first, as an
+    /// embedded switch lies before the host.
+    fn look_up(&self, port: usize, group: u32, frame: &[u8]) -> Option<&[Action]> {
+        let takes = |flow: &&Flow| {
+            flow.from == Some(self.ids[port])
+                && flow.group == group
+                && self.model.shows(frame, flow)
+                && headers::matches(&flow.items, frame)
         };
         let level = |flow: &Flow| Reverse(if self.traits.heeds_levels { flow.priority } else { 0 });
-        let flows = self.flows.values().map(|(_, flow)| flow).filter(|flow| takes(flow));
-        let (mut mark, mut editor) = (None, Editor::default());
-        for action in flows
-            .max_by_key(|flow| (flow.transfers, level(flow)))
-            .iter()
-            .flat_map(|flow| &flow.actions)
-        {
-            match *action {
+        let flows = self.flows.values().map(|(_, flow)| flow).filter(takes);
+        flows.max_by_key(|flow| (flow.transfers, level(flow))).map(|flow| &flow.actions[..])
+    }
+
+    pub fn classify(&mut self, port: usize, mut frame: Vec<u8>) -> Outcome {
+        let mut actions = self.look_up(port, 0, &frame).unwrap_or_default();
+        if let [Action::Jump(group)] = actions {
+            // Only group 0 gives the host what no flow takes.
+            actions = self.look_up(port, *group, &frame).unwrap_or(&[Action::Drop]);
+        }
+        let actions = actions.to_vec();
+        let mut mark = None;
+        let mut editor = Editor::default();
+        for action in actions {
+            match action {
                 Action::Mark(id) => mark = Some(id),
                 Action::Queue => {}
+                Action::Jump(_) => unreachable!("a packet jumps once"),
                 Action::Count(number) => {
                     let (counted, _) = self.counters.get_mut(&number).expect("the counter exists");
                     *counted += Counts { packets: 1, bytes: frame.len() as u64 };
@@ -225,13 +245,16 @@ impl Device {
             Action::Count(_) => "count",
             Action::Edit(_) => "set",
             Action::Drop => "drop",
+            Action::Jump(_) => "jump",
             Action::Port(_) => "represented_port",
         };
         let own = self.flows.iter().filter(|(_, (_, flow))| flow.from == Some(self.ids[port]));
         own.map(|(&number, (_, flow))| {
             let items = flow.items.iter().map(item).collect::<Vec<_>>().join(" / ");
             let actions = flow.actions.iter().map(action).collect::<Vec<_>>().join(" / ");
-            (number, format!("priority {} pattern {items} actions {actions}", flow.priority))
+            let group =
+                if flow.group == 0 { String::new() } else { format!("group {} ", flow.group) };
+            (number, format!("{group}priority {} pattern {items} actions {actions}", flow.priority))
         })
         .collect()
     }

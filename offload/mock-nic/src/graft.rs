@@ -1,4 +1,4 @@
-//! Gives a ring port flow operations.
+//! Gives a ring port flow operations, and another driver's name.
 //!
 //! A driver would set `dev_ops->flow_ops_get`. Distributions do not ship the header that says where
 //! those are, so both are looked for: the one as the pointer into the ring driver's data, the other
@@ -55,6 +55,26 @@ pub fn graft(id: u16, get_ops: GetOps) {
             table
         });
         dev_ops.write(table);
+    }
+}
+
+/// Has the ring port with this id report `name` as its driver's. It gets a copy of the ring driver,
+/// which differs only in that.
+pub fn rename_driver(id: u16, name: &'static CStr) {
+    /// The bus finds its own structure, which begins with two list pointers, around the driver's.
+    const BEFORE: usize = 2;
+    let mut info = sys::rte_eth_dev_info::default();
+    // SAFETY: the port is open and nothing uses it yet. Its device is longer than the words that
+    // are searched before the driver is found, and the copy is never freed.
+    unsafe {
+        assert_eq!(sys::rte_eth_dev_info_get(id, &mut info), 0);
+        let driver = sys::rte_dev_driver(info.device).cast::<usize>();
+        let words = Box::leak(Box::new(copy(driver.sub(BEFORE).cast())));
+        let old_name = words.iter_mut().find(|word| **word == info.driver_name as usize);
+        *old_name.expect("the driver's name") = name.as_ptr() as usize;
+        let mut places = (0..HEAD).map(|at| info.device.cast::<*const usize>().add(at));
+        let place = places.find(|place| place.read() == driver).expect("the device's driver");
+        place.write(words.as_ptr().add(BEFORE));
     }
 }
 

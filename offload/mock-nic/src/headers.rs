@@ -72,14 +72,18 @@ impl Header {
     }
 }
 
-/// Whether `frame` has the header of every item, with the bits that the item asks for.
-pub fn matches(items: &[Item], frame: &[u8]) -> bool {
+/// The headers of `frame`, each with the byte at which it starts.
+pub fn find(frame: &[u8]) -> Vec<(Header, usize)> {
     let is_whole = |&(header, at): &(Header, usize)| at + header.len() <= frame.len();
     let next = |&(header, at): &(Header, usize)| {
         header.next(&frame[at..]).map(|(next, len)| (next, at + len)).filter(is_whole)
     };
-    let headers: Vec<_> =
-        std::iter::successors(Some((Header::Eth, 0)).filter(is_whole), next).collect();
+    std::iter::successors(Some((Header::Eth, 0)).filter(is_whole), next).collect()
+}
+
+/// Whether `frame` has the header of every item, with the bits that the item asks for.
+pub fn matches(items: &[Item], frame: &[u8]) -> bool {
+    let headers = find(frame);
     items.iter().all(|Item { header, spec, mask }| {
         headers.iter().any(|&(own, at)| {
             let mut bytes = frame[at..].iter().zip(spec).zip(mask);

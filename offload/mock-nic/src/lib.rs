@@ -7,6 +7,7 @@ mod decode;
 mod device;
 mod graft;
 mod headers;
+mod model;
 mod ops;
 
 #[allow(missing_docs, nonstandard_style, dead_code, unnecessary_transmutes)]
@@ -21,6 +22,7 @@ use dpdk::{Burst, Eal, EalOptions, Mempool, Port, PortOptions, Queues};
 
 use self::device::Device;
 pub use self::device::{Faults, Masks, Outcome, Traits};
+pub use self::model::Model;
 
 /// DPDK has room for 32 ports, and each of a board's takes two.
 const PORTS_AT_ONCE: usize = 8;
@@ -48,6 +50,15 @@ impl Shared {
 impl Board {
     /// A board, and its ports, which are not started. It waits until DPDK has room for them.
     pub fn new(traits: Traits, ports: usize) -> (Board, Vec<Port>) {
+        Self::build(Model::Plain, traits, ports)
+    }
+
+    /// The same with the name, traits and habits of a real driver.
+    pub fn of_model(model: Model, ports: usize) -> (Board, Vec<Port>) {
+        Self::build(model, model.traits(), ports)
+    }
+
+    fn build(model: Model, traits: Traits, ports: usize) -> (Board, Vec<Port>) {
         Eal::init(&EalOptions::default()).expect("DPDK starts");
         let in_use = PORTS_IN_USE.0.lock().unwrap();
         *PORTS_IN_USE.1.wait_while(in_use, |used| *used + ports > PORTS_AT_ONCE).unwrap() += ports;
@@ -56,9 +67,14 @@ impl Board {
         let (near, far): (Vec<_>, Vec<_>) =
             (0..ports).map(|_| Port::pair().expect("a pair")).unzip();
         let ids: Vec<u16> = near.iter().filter_map(Port::id).collect();
-        let device = Mutex::new(Device::new(traits, ids.clone()));
+        let device = Mutex::new(Device::new(model, traits, ids.clone()));
         let shared = Arc::new(Shared { device, resumed: Condvar::new() });
-        ids.into_iter().for_each(|id| ops::adopt(id, &shared));
+        for id in ids {
+            ops::adopt(id, &shared);
+            if let Some(name) = model.driver_name() {
+                graft::rename_driver(id, name);
+            }
+        }
         let start = |mut port: Port| port.start(PortOptions::default(), &pool).expect("it starts");
         let wires = far.into_iter().map(start).map(Mutex::new).collect();
         (Board { shared, pool, wires }, near)

@@ -1,6 +1,7 @@
 //! Keeps the NICs' flows and the meanings of their marks in step with the TCAM's rules.
 //!
-//! Each such rule of the first table gets a flow in each NIC. The contract:
+//! Each such rule of the first table gets a flow in each NIC, or one for each packet type where the
+//! NIC needs that. The contract:
 //!
 //! - A flow *marks* packets, and lcores check each mark. So no state of a NIC, however stale or
 //!   wrong, can misdirect a packet that reaches an lcore, and those flows need never be waited for.
@@ -124,7 +125,7 @@ impl Mirror {
             let nic = self.nics.remove(at);
             self.review_all();
             self.review_stale(tiers, control, now);
-            self.flows.abandon(&nic.engine);
+            self.flows.abandon(nic.engine);
         }
     }
 
@@ -229,7 +230,8 @@ impl Mirror {
         let ports = |switches: bool, verb: &str| {
             let live = entry.wants.iter().filter(|want| self.is_live(want));
             let live = live.filter(|want| want.passage.is_some() == switches);
-            let ports: Vec<_> = live.map(|want| want.port.to_string()).collect();
+            let mut ports: Vec<_> = live.map(|want| want.port.to_string()).collect();
+            ports.dedup();
             (!ports.is_empty()).then(|| format!("{verb} on port {}", ports.join(", ")))
         };
         let unswitched = entry.unswitched.as_ref().map(|why| format!("not switched: {why}"));

@@ -109,20 +109,21 @@ impl Mirror {
         let (mut wants, mut lack) = (Vec::new(), "its port has no flow engine".to_owned());
         for nic in self.nics.iter().filter(|nic| admits(&rule.matches, nic.number)) {
             match self.marking(&case, nic) {
-                Ok(want) => wants.extend([want].into_iter().chain(self.switching(&case, nic))),
+                Ok(marks) => wants.extend(marks.into_iter().chain(self.switching(&case, nic))),
                 Err(reason) => lack = format!("port {}: {reason}", nic.number),
             }
         }
         if wants.is_empty() { Err(lack) } else { Ok((wants, above)) }
     }
 
-    fn marking(&self, case: &Case, nic: &Nic) -> Result<Want, String> {
+    fn marking(&self, case: &Case, nic: &Nic) -> Result<Vec<Want>, String> {
         let flows_above = case.above.iter().filter_map(|&id| self.want(id, nic.number, false));
         let level = flows_above.map(|want| want.spec.level + 1).max().unwrap_or(0);
-        nic.check(&case.entry.pattern, level)?;
-        let spec =
-            Spec { pattern: case.entry.pattern.clone(), level, fate: Fate::Mark(case.entry.mark) };
-        Ok(case.keep_or(Want { port: nic.number, spec, passage: None, ticket: None }))
+        let want = |pattern| {
+            let spec = Spec { pattern, level, fate: Fate::Mark(case.entry.mark) };
+            case.keep_or(Want { port: nic.number, spec, passage: None, ticket: None })
+        };
+        Ok(nic.marking(&case.entry.pattern, level)?.into_iter().map(want).collect())
     }
 
     /// No lcore checks what a NIC switches, so that must first take every packet of the rules above.
@@ -154,6 +155,7 @@ impl Case<'_> {
     fn keep_or(&self, new: Want) -> Want {
         let serves = |old: &&Want| {
             (old.port, old.passage, &old.spec.fate) == (new.port, new.passage, &new.spec.fate)
+                && old.spec.pattern == new.spec.pattern
                 && old.spec.level >= new.spec.level
         };
         self.entry.wants.iter().find(serves).cloned().unwrap_or(new)

@@ -3,7 +3,7 @@
 use datapath::{PortState, Settings};
 use flow::packet::build::Frame;
 use flow::{Counts, PortNo, TableId, Tier};
-use mock_nic::{Board, Faults, Traits};
+use mock_nic::{Board, Faults, Model, Traits};
 use ofagent::tables::Pin;
 use offload::{Mirror, Mode};
 use openflow::{RemovedReason, syntax};
@@ -18,6 +18,21 @@ fn settled(mode: Mode, traits: Traits, flows: &[&str]) -> Rig {
     flows.iter().for_each(|flow| rig.flow(flow).expect(flow));
     rig.wait(500);
     rig
+}
+
+/// The same with a NIC that behaves as a real driver does.
+fn settled_on(model: Model, mode: Mode, flows: &[&str]) -> Rig {
+    let mut rig = Rig::sized(Config::with_slots(64), &[]);
+    rig.board = Some(nics::attach_model(&mut rig.tables, mode, model));
+    flows.iter().for_each(|flow| rig.flow(flow).expect(flow));
+    rig.wait(500);
+    rig
+}
+
+/// Whether a packet of this match is forwarded, and counts as the fast tier's.
+fn is_fast(rig: &mut Rig, matches: &str) -> bool {
+    let frame = flow::packet::example(&syntax::matches(matches).unwrap(), PortNo(1)).unwrap();
+    rig.fast_share(|rig| assert_eq!(rig.receive(1, frame).len(), 1, "{matches}")) == 1.0
 }
 
 fn board(rig: &Rig) -> &Board {
@@ -284,4 +299,112 @@ fn a_flow_that_would_not_go_is_destroyed_once_the_driver_recovers() {
     board(&rig).set_faults(Faults::default());
     let Rig { board: Some(board), tables, .. } = &mut rig else { unreachable!() };
     nics::commit_until(tables, |_| (0..3).all(|port| board.flows(port).is_empty()));
+}
+
+#[test]
+fn on_i40e_a_rule_marks_every_packet_type_that_it_spans() {
+    const IPV4: [&str; 4] = ["tcp", "udp", "sctp", "icmp"];
+    const IPV6: [&str; 4] = ["tcp6", "udp6", "sctp6", "icmp6"];
+    let every_type = [&IPV4[..], &IPV6, &["arp"]].concat();
+    let cases: [(_, _, &[_]); 5] = [
+        ("ip,", "nw_dst=10.0.0.1", &IPV4),
+        ("ipv6,", "ipv6_dst=2001:db8::1", &IPV6),
+        ("sctp,", "nw_dst=10.0.0.1", &["sctp"]),
+        ("icmp,", "nw_dst=10.0.0.1", &["icmp"]),
+        ("", "dl_vlan=5", &every_type),
+    ];
+    let mut rig = settled_on(Model::I40e, Mode::Mark, &[]);
+    for (protocol, field, types) in cases {
+        rig.flow(&format!("cookie=1,{protocol}{field} actions=2")).unwrap();
+        rig.wait(100);
+        assert_eq!(flows(&rig, 1).len(), types.len(), "{protocol}{field}");
+        assert_eq!(rig.placed(1).in_nics.unwrap(), "marked on port 1, 2, 3");
+        for kind in types {
+            assert!(is_fast(&mut rig, &format!("{kind},{field}")), "{kind} of {protocol}{field}");
+        }
+        rig.flow("delete").unwrap();
+        rig.wait(100);
+        assert_eq!(flows(&rig, 1), [""; 0]);
+    }
+}
+
+#[test]
+fn on_ice_no_rule_keeps_tcp_and_udp_rules_out_by_its_protocol() {
+    let mut rules = [
+        "cookie=1,icmp,nw_dst=10.0.0.1 actions=2",
+        "cookie=2,ip,nw_dst=10.0.0.2 actions=2",
+        "cookie=3,tcp,nw_dst=10.0.0.3 actions=2",
+        "cookie=4,udp,nw_dst=10.0.0.4 actions=2",
+    ];
+    for _ in 0..rules.len() {
+        rules.rotate_left(1);
+        let mut rig = settled_on(Model::Ice, Mode::Mark, &rules);
+        for (kind, host) in [("tcp", 2), ("udp", 2), ("sctp", 2), ("tcp", 3), ("udp", 4)] {
+            assert!(is_fast(&mut rig, &format!("{kind},nw_dst=10.0.0.{host}")), "{kind} {host}");
+        }
+        assert!(!is_fast(&mut rig, "icmp,nw_dst=10.0.0.2"));
+        assert_refused(&mut rig, 1, "would bar all flows for TCP");
+    }
+}
+
+#[test]
+fn a_rule_that_is_refused_for_one_packet_type_keeps_no_flow_for_the_others() {
+    let mut rig = settled_on(Model::I40e, Mode::Mark, &["udp,nw_dst=10.0.0.1,tp_dst=7 actions=2"]);
+    rig.flow("cookie=2,ip,nw_dst=10.0.0.2 actions=2").unwrap();
+    rig.wait(100);
+    assert_refused(&mut rig, 2, "input set");
+    assert_eq!(flows(&rig, 1), ["priority 0 pattern eth / ipv4 / udp actions mark"]);
+}
+
+/// Rules of which each overlaps all those before it, and has a lower priority. Rule N has cookie N.
+fn nested_prefixes(count: u64) -> Vec<String> {
+    let rule =
+        |n| format!("cookie={n},priority={},ip,nw_dst=10.0.0.0/{} actions=2", 99 - n, 32 - n);
+    (0..count).map(rule).collect()
+}
+
+#[test]
+fn on_mlx5_marks_are_in_group_1_and_other_packets_still_arrive() {
+    let mut rig = settled_on(Model::Mlx5, Mode::Mark, &["table=0,arp,arp_op=1 actions=2"]);
+    let jump =
+        ["group 1 priority 32 pattern eth actions queue", "priority 3 pattern eth actions jump"];
+    assert_eq!(flows(&rig, 1), jump);
+    nested_prefixes(10).iter().for_each(|rule| rig.flow(rule).unwrap());
+    rig.wait(500);
+    assert!(is_fast(&mut rig, "ip,nw_dst=10.0.1.0"), "the tenth level");
+    assert!(flows(&rig, 1)[2..].iter().all(|flow| flow.starts_with("group 1 ")));
+    assert!(!is_fast(&mut rig, "arp,arp_op=1"));
+
+    rig.tables.remove_port(PortNo(1)).unwrap();
+    rig.wait(100);
+    assert_eq!(flows(&rig, 1), [""; 0]);
+    assert_eq!(flows(&rig, 2)[..2], jump);
+}
+
+#[test]
+fn on_mlx5_transfer_flows_stay_in_group_0() {
+    let rig = settled_on(Model::Mlx5, Mode::Full, &["udp actions=2"]);
+    let transfer = "priority 0 pattern eth / ipv4 / udp actions count / represented_port";
+    assert_eq!(flows(&rig, 1).last().unwrap(), transfer);
+    assert!(is_switched(&rig, udp(1)));
+}
+
+#[test]
+fn an_mlx5_that_denies_group_1_marks_in_group_0() {
+    let mut rig = settled_on(Model::Mlx5WithoutRawIo, Mode::Mark, &[]);
+    nested_prefixes(5).iter().for_each(|rule| rig.flow(rule).unwrap());
+    rig.wait(500);
+    assert!(is_fast(&mut rig, "ip,nw_dst=10.0.0.4"), "the fourth level");
+    assert_refused(&mut rig, 4, "take all its 4 priority levels");
+}
+
+#[test]
+fn a_jump_that_will_not_go_keeps_its_default_flow() {
+    let mut rig = settled_on(Model::Mlx5, Mode::Mark, &[]);
+    board(&rig).set_faults(Faults { destroy: 1.0, ..Faults::default() });
+    rig.tables.remove_port(PortNo(1)).unwrap();
+    rig.wait(100);
+    // The jump is tried when it is destroyed and again when it is dropped, and nothing else is.
+    assert_eq!(board(&rig).failures(), 2);
+    assert!(!is_switched(&rig, udp(1)));
 }

@@ -36,6 +36,7 @@ const FUNCTIONS: &[&str] = &[
 const CONSTANTS: &[&str] = &[
     "SHIM_.*",
     "RING_F_.*",
+    "RTE_EAL_PMD_PATH",
     "RTE_MEMPOOL_F_NO_IOVA_CONTIG",
     "RTE_LOG_(ERR|WARNING|NOTICE|INFO)",
     "RTE_(MAX_ETHPORTS|PKTMBUF_HEADROOM|PMD_RING_MAX_RX_RINGS)",

@@ -1,5 +1,6 @@
 /* The DPDK headers to bind, and what bindgen cannot reach in them: macros and thread-locals. */
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdio.h>
 
@@ -25,6 +26,12 @@ static const uint64_t SHIM_RSS_FLOWS = RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP | RTE_ET
 static const uint64_t SHIM_RX_HAS_MARK = RTE_MBUF_F_RX_FDIR_ID;
 static const uint64_t SHIM_RX_METADATA_MARK = RTE_ETH_RX_METADATA_USER_MARK;
 static const uint16_t SHIM_NO_SWITCH_DOMAIN = RTE_ETH_DEV_SWITCH_DOMAIN_ID_INVALID;
+
+#ifdef RTE_HAS_LIBARCHIVE
+static const bool SHIM_READS_COMPRESSED_FIRMWARE = true;
+#else
+static const bool SHIM_READS_COMPRESSED_FIRMWARE = false;
+#endif
 
 /*
  * The fields of an mbuf that flowtier uses. Releases nest them in different anonymous unions, which

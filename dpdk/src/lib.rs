@@ -6,6 +6,7 @@
 
 #![allow(unsafe_code)]
 
+pub mod capabilities;
 pub mod cpu;
 mod device;
 mod eal;

@@ -2,6 +2,7 @@
 //! only reads.
 
 mod checks;
+mod drivers;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -12,6 +13,7 @@ use std::process::ExitCode;
 
 use anyhow::{Result, anyhow};
 
+pub use self::checks::MELLANOX_NEEDS;
 use self::checks::Wishes;
 use self::system::System;
 use crate::run::Args;
@@ -56,10 +58,19 @@ pub fn explain(error: anyhow::Error, args: &Args) -> anyhow::Error {
     anyhow!("this machine is not ready; `--log-level debug` adds DPDK's own words{faults}")
 }
 
+/// The PCI addresses of this machine's NVIDIA (Mellanox) NICs.
+pub fn mellanox_nics() -> Vec<String> {
+    let system = System::this();
+    system.nics().into_iter().filter(|address| system.is_mellanox(address)).collect()
+}
+
 fn examine(args: &Args) -> Result<Vec<Finding>> {
     let has_no_hugepages = args.eal.iter().any(|argument| argument == "--no-huge");
+    let eal = crate::run::eal_options(args);
     let wishes = Wishes {
-        devices: args.devices().cloned().collect(),
+        probing_cpu: eal.probing_cpu(),
+        loads_other_drivers: eal.loads_other_drivers(),
+        devices: eal.devices,
         lcores: args.switch()?.lcores,
         has_no_hugepages,
     };

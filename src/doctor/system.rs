@@ -3,11 +3,14 @@
 use std::fs;
 use std::path::PathBuf;
 
+use dpdk::capabilities::Capability;
 use nix::unistd::{AccessFlags, access};
 
 use crate::values::CpuList;
 
 pub const PCI: &str = "/sys/bus/pci/devices";
+pub const NODES: &str = "/sys/devices/system/node";
+const MELLANOX: &str = "0x15b3";
 
 /// The files under a root, which is `/` but in tests.
 pub struct System {
@@ -22,6 +25,11 @@ impl System {
     /// A file's text, or none if it cannot be read.
     pub fn text(&self, path: &str) -> String {
         fs::read_to_string(self.locate(path)).unwrap_or_default().trim().to_owned()
+    }
+
+    /// A file's bytes, or none if it cannot be read.
+    pub fn bytes(&self, path: &str) -> Vec<u8> {
+        fs::read(self.locate(path)).unwrap_or_default()
     }
 
     pub fn number(&self, path: &str) -> Option<u64> {
@@ -61,9 +69,29 @@ impl System {
         rest.split_whitespace().next().map(String::from)
     }
 
-    pub fn has_capability(&self, number: u32) -> bool {
+    pub fn has_capability(&self, capability: Capability) -> bool {
         let held = self.value("/proc/self/status", "CapEff:").unwrap_or_default();
-        u64::from_str_radix(&held, 16).is_ok_and(|held| held >> number & 1 == 1)
+        u64::from_str_radix(&held, 16).is_ok_and(|held| held >> capability as u32 & 1 == 1)
+    }
+
+    /// The number of each NUMA node, with its CPUs.
+    pub fn nodes(&self) -> Vec<(u64, Vec<usize>)> {
+        let names = self.names(NODES);
+        let numbers = names.iter().filter_map(|name| name.strip_prefix("node")?.parse().ok());
+        numbers.map(|node| (node, self.cpus(&format!("{NODES}/node{node}/cpulist")))).collect()
+    }
+
+    /// The PCI addresses of the NICs.
+    pub fn nics(&self) -> Vec<String> {
+        self.names(PCI).into_iter().filter(|address| self.is_nic(address)).collect()
+    }
+
+    pub fn is_nic(&self, address: &str) -> bool {
+        self.text(&format!("{PCI}/{address}/class")).starts_with("0x02")
+    }
+
+    pub fn is_mellanox(&self, address: &str) -> bool {
+        self.text(&format!("{PCI}/{address}/vendor")) == MELLANOX
     }
 
     /// The kernel's interface on the NIC at a PCI `address`. A virtio NIC has it one level down.

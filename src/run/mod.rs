@@ -69,7 +69,7 @@ async fn operate(
     let lcores = config.lcores.clone();
     let switch = start(args, config).map_err(|error| crate::doctor::explain(error, args))?;
     if let Some(user) = user {
-        user.assume()?;
+        user.assume(args)?;
         args.report.as_deref().map(report::prepare).transpose()?;
     }
     let run = Run { config: settings.json.clone(), ..Run::start("run") };
@@ -87,13 +87,18 @@ async fn operate(
     Ok((switch.stop(run)?, health))
 }
 
-fn start(args: &Args, config: switch::Config) -> Result<Switch> {
-    let ports = args.ports()?;
-    Eal::init(&EalOptions {
+/// How a run with these arguments starts DPDK.
+pub fn eal_options(args: &Args) -> EalOptions {
+    EalOptions {
         devices: args.devices().cloned().collect(),
         arguments: args.eal.clone(),
         ..EalOptions::default()
-    })?;
+    }
+}
+
+fn start(args: &Args, config: switch::Config) -> Result<Switch> {
+    let ports = args.ports()?;
+    Eal::init(&eal_options(args))?;
     let ports =
         ports.into_iter().zip(args.devices()).map(|(port, device)| PortSpec::open(port, device));
     let ports = ports.collect::<Result<Vec<_>, _>>()?;

@@ -23,12 +23,12 @@ const HUGEPAGES: &[&str] = &[
 const FILES: &[&str] = &["--in-memory", "--no-shconf", "--file-prefix", "--proc-type"];
 /// Options that `--in-memory` cannot join.
 const NOT_IN_MEMORY: &[&str] = &["--no-huge", "--legacy-mem", "--huge-dir", "--huge-unlink"];
+/// Options that `--single-file-segments` cannot join, or that make it idle or repeat it.
+const NOT_SINGLE_FILE: &[&str] = &["--huge-unlink", "--legacy-mem", "--single-file-segments"];
 
 /// The defaults that the user's arguments leave standing, then the user's.
 pub(super) fn merge(options: &EalOptions, main_cpu: usize) -> Vec<String> {
-    let given = |names: &[&str]| {
-        options.arguments.iter().any(|argument| names.iter().any(|name| is_option(argument, name)))
-    };
+    let given = |names: &[&str]| has_any(&options.arguments, names);
     let mut addresses = BTreeSet::new();
     let is_first =
         |device: &&Device| device.pci_address().is_some_and(|own| addresses.insert(own.to_owned()));
@@ -42,6 +42,9 @@ pub(super) fn merge(options: &EalOptions, main_cpu: usize) -> Vec<String> {
         (!hugepages && !given(MEMORY), format!("-m{}", options.memory_mb)),
         (!pci && !given(&["--no-pci"]), "--no-pci".into()),
         (!given(FILES), if in_memory { "--in-memory" } else { "--no-shconf" }.into()),
+        // virtio-user hands its peer at most eight files of memory, and each page would be one. Such
+        // a port can be added later, so this does not wait for one to be named.
+        (hugepages && !given(NOT_SINGLE_FILE), "--single-file-segments".into()),
         (!given(&["--telemetry", "--no-telemetry"]), "--no-telemetry".into()),
         (!given(&["--log-level"]), "--log-level=warning".into()),
     ];
@@ -61,6 +64,18 @@ pub(super) fn advice(arguments: &[String]) -> &'static str {
     } else {
         "check the EAL arguments, and that hugepages are reserved"
     }
+}
+
+pub(super) fn choose_cores(arguments: &[String]) -> bool {
+    has_any(arguments, CORES)
+}
+
+pub(super) fn load_drivers(arguments: &[String]) -> bool {
+    has_any(arguments, &["-d"])
+}
+
+fn has_any(arguments: &[String], names: &[&str]) -> bool {
+    arguments.iter().any(|argument| names.iter().any(|name| is_option(argument, name)))
 }
 
 /// Whether `argument` is the option `name`, with or without a value attached.
@@ -94,7 +109,8 @@ mod tests {
     fn pci_uses_hugepages_and_allows_only_the_named_devices() {
         assert_eq!(
             merged(true, ""),
-            "--lcores=0@3 --in-memory --no-telemetry --log-level=warning --allow=0000:03:00.0,a=1"
+            "--lcores=0@3 --in-memory --single-file-segments --no-telemetry --log-level=warning \
+             --allow=0000:03:00.0,a=1"
         );
     }
 
@@ -103,6 +119,13 @@ mod tests {
         let user =
             "-l0 --no-huge --legacy-mem -m 1024 --no-pci --no-shconf --telemetry --log-level=8";
         assert_eq!(merged(false, user), user);
+    }
+
+    #[test]
+    fn hugepages_share_one_file_unless_an_option_forbids_it() {
+        let count = |user| merged(true, user).matches("--single-file-segments").count();
+        assert_eq!(["--huge-dir /mnt/huge", "--single-file-segments"].map(count), [1, 1]);
+        assert_eq!(["--huge-unlink", "--legacy-mem", "--no-huge"].map(count), [0, 0, 0]);
     }
 
     #[test]

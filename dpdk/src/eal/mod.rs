@@ -31,6 +31,18 @@ impl Default for EalOptions {
     }
 }
 
+impl EalOptions {
+    /// The CPU on which the EAL probes the first devices, unless the user's arguments choose it.
+    pub fn probing_cpu(&self) -> Option<usize> {
+        (!arguments::choose_cores(&self.arguments)).then(main_cpu)
+    }
+
+    /// Whether the user's arguments load drivers from outside [`Eal::driver_folder`].
+    pub fn loads_other_drivers(&self) -> bool {
+        arguments::load_drivers(&self.arguments)
+    }
+}
+
 /// The running EAL.
 #[derive(Debug)]
 pub struct Eal {
@@ -58,6 +70,17 @@ impl Eal {
         VERSION.get_or_init(read).clone()
     }
 
+    /// The folder from which DPDK loads its drivers.
+    pub fn driver_folder() -> &'static str {
+        let path = CStr::from_bytes_with_nul(sys::RTE_EAL_PMD_PATH).ok();
+        path.and_then(|path| path.to_str().ok()).unwrap_or_default()
+    }
+
+    /// Whether drivers can read firmware files that are compressed with xz or zstd.
+    pub fn reads_compressed_firmware() -> bool {
+        sys::SHIM_READS_COMPRESSED_FIRMWARE
+    }
+
     /// Whether DPDK's memory is made of hugepages.
     pub fn has_hugepages(&self) -> bool {
         self.hugepages
@@ -78,6 +101,10 @@ impl Eal {
     }
 }
 
+fn main_cpu() -> usize {
+    cpu::allowed().first().copied().unwrap_or(0)
+}
+
 /// The EAL pins the thread that starts it, so that thread is not the caller's.
 fn start_aside(options: &EalOptions) -> Result<Eal> {
     thread::scope(|scope| scope.spawn(|| start(options)).join())
@@ -85,7 +112,7 @@ fn start_aside(options: &EalOptions) -> Result<Eal> {
 }
 
 fn start(options: &EalOptions) -> Result<Eal> {
-    let arguments = arguments::merge(options, cpu::allowed().first().copied().unwrap_or(0));
+    let arguments = arguments::merge(options, main_cpu());
     // The EAL keeps pointers into its arguments, so they are never freed.
     let argv = std::iter::once("flowtier")
         .chain(arguments.iter().map(String::as_str))

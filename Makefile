@@ -7,14 +7,19 @@ MINUTES ?= 30
 # The tests run ip, ethtool and Open vSwitch's daemons, which a user's PATH may not reach.
 export PATH := $(PATH):/usr/sbin:/sbin
 
-.PHONY: build demo deb test test-slow test-nic test-loom sanitize fuzz soak lint bench microbench
+.PHONY: build demo demo-debian13 deb test test-slow test-nic test-loom sanitize fuzz soak lint bench microbench
 
 build:
 	@scripts/install-packages build
 	$(CARGO) build --release --locked --package flowtier
 
 demo: build
-	$(CARGO_TARGET_DIR)/release/flowtier demo
+	$(CARGO_TARGET_DIR)/release/flowtier demo $(ARGS)
+
+# The demo on DPDK 24.11. It needs root. MIRROR=URL replaces the Debian mirror that apt uses.
+demo-debian13:
+	@scripts/install-packages debian13
+	scripts/in-debian13 $(CARGO_TARGET_DIR) make demo ARGS="--report /target/report"
 
 deb: build
 	@scripts/install-packages deb
@@ -30,9 +35,11 @@ test-slow:
 	@scripts/install-packages build test
 	$(CARGO) test --workspace --locked --tests -- --ignored
 
-test-nic: build
-	@scripts/install-packages nic
-	tests/nic/run $(CARGO_TARGET_DIR)
+# make test-nic ARGS="patterns multiqueue" runs only those parts of tests/nic/guest.
+test-nic:
+	@scripts/install-packages build nic
+	$(CARGO) build --release --locked --package flowtier --package tap-patterns
+	tests/nic/run $(CARGO_TARGET_DIR) $(ARGS)
 
 test-loom:
 	@scripts/install-packages build

@@ -12,11 +12,11 @@ use std::sync::OnceLock;
 use crate::sys;
 
 /// More than `struct eth_dev_ops` has in any release.
-const OPERATIONS: usize = 200;
+pub const OPERATIONS: usize = 200;
 /// `dev_ops` is among this many words at the start of a device, after its two burst functions.
 const HEAD: usize = 16;
 
-type Table = [usize; OPERATIONS];
+pub type Table = [usize; OPERATIONS];
 pub type GetOps =
     unsafe extern "C" fn(*mut sys::rte_eth_dev, *mut *const sys::rte_flow_ops) -> c_int;
 
@@ -34,14 +34,22 @@ pub fn device(id: u16) -> *mut sys::rte_eth_dev {
     }
 }
 
+/// Where the ring port with this id keeps the pointer to its operations, while those are the ring's.
+pub fn operations(id: u16) -> *mut *const Table {
+    let words = device(id).cast::<*const Table>();
+    // SAFETY: a device is longer than `HEAD` words.
+    unsafe {
+        let mut places = (2..HEAD).map(|at| words.add(at));
+        places.find(|place| is_in_ring_driver(place.read().cast())).expect("dev_ops")
+    }
+}
+
 /// Has the ring port with this id, which nothing uses yet, answer `flow_ops_get` with `get_ops`.
 pub fn graft(id: u16, get_ops: GetOps) {
     static TABLE: OnceLock<Table> = OnceLock::new();
-    let words = device(id).cast::<*const Table>();
-    // SAFETY: a device is longer than `HEAD` words, and its operations may be any table that lasts.
+    let dev_ops = operations(id);
+    // SAFETY: a device's operations may be any table that lasts.
     unsafe {
-        let mut places = (2..HEAD).map(|at| words.add(at));
-        let dev_ops = places.find(|place| is_in_ring_driver(place.read().cast())).expect("dev_ops");
         let table = TABLE.get_or_init(|| {
             let mut table = copy(dev_ops.read());
             let is_called = |&at: &usize| {
@@ -88,7 +96,7 @@ fn is_in_ring_driver(address: *const c_void) -> bool {
 }
 
 /// The table, and whatever lies behind it, which DPDK never reads. The kernel stops at a mapping's end.
-fn copy(table: *const Table) -> Table {
+pub fn copy(table: *const Table) -> Table {
     let mut bytes = [[0; size_of::<usize>()]; OPERATIONS];
     let memory = std::fs::File::open("/proc/self/mem").expect("this process's memory");
     memory.read_at(bytes.as_flattened_mut(), table as u64).expect("the ring driver's operations");

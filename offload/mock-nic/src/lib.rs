@@ -9,6 +9,7 @@ mod graft;
 mod headers;
 mod model;
 mod ops;
+mod port_driver;
 
 #[allow(missing_docs, nonstandard_style, dead_code, unnecessary_transmutes)]
 #[allow(clippy::all, clippy::undocumented_unsafe_blocks)]
@@ -23,6 +24,7 @@ use dpdk::{Burst, Eal, EalOptions, Mempool, Port, PortOptions, Queues};
 use self::device::Device;
 pub use self::device::{Faults, Masks, Outcome, Traits};
 pub use self::model::Model;
+pub use self::port_driver::{LONGEST_PREPARED, Offers, PickyNic, Record};
 
 /// DPDK has room for 32 ports, and each of a board's takes two.
 const PORTS_AT_ONCE: usize = 8;

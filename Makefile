@@ -29,6 +29,7 @@ test:
 	@scripts/install-packages build test
 	@scripts/install-venv faucet $(CARGO_TARGET_DIR)/tmp
 	@scripts/install-venv hdrhistogram $(CARGO_TARGET_DIR)/tmp
+	@scripts/install-venv ryu $(CARGO_TARGET_DIR)/tmp
 	$(CARGO) test --workspace --locked
 
 test-slow:

@@ -1,9 +1,10 @@
 //! What the kernel says of the machine and of this process.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use dpdk::capabilities::Capability;
+use nix::net::if_::if_nametoindex;
 use nix::unistd::{AccessFlags, access};
 
 use crate::values::CpuList;
@@ -103,7 +104,9 @@ impl System {
 
     /// Whether this process's network namespace has the interface, which `/sys` need not show.
     pub fn has_interface(&self, name: &str) -> bool {
-        self.value("/proc/self/net/dev", &format!("{name}:")).is_some()
+        // That file lacks the interfaces' alternative names, which only the kernel itself knows.
+        let is_alternative = || self.root == Path::new("/") && if_nametoindex(name).is_ok();
+        self.value("/proc/self/net/dev", &format!("{name}:")).is_some() || is_alternative()
     }
 
     fn locate(&self, path: &str) -> PathBuf {

@@ -54,7 +54,8 @@ fn so_it_does_under_a_driver_that_must_be_restarted() {
 #[test]
 fn one_interface_cannot_be_two_ports() {
     let sandbox = Sandbox::isolated();
-    sandbox.run("ip link add name a type veth peer name b; ip link property add dev a altname alias");
+    sandbox
+        .run("ip link add name a type veth peer name b; ip link property add dev a altname alias");
     for flags in ["2=a --check", "2=net_af_packet0,iface=a", "2=alias"] {
         let script = format!("exec \"$0\" run --duration 0.1 --port 1=a --port {flags}");
         let errors = Process::spawn(sandbox.shell(&script).arg(FLOWTIER)).fail();

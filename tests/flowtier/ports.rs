@@ -1,7 +1,9 @@
 //! Ports that are added and removed while the switch runs, and vhost-user.
 
+use std::os::unix::net::{UnixListener, UnixStream};
+
 use crate::cli::PORTS;
-use crate::support::{Host, Process, Sandbox, Switch, assert_balanced, run, wait_until};
+use crate::support::{FLOWTIER, Host, Process, Sandbox, Switch, assert_balanced, run, wait_until};
 
 #[test]
 fn a_host_joins_and_leaves_and_the_controller_hears_of_it() {
@@ -69,6 +71,23 @@ fn a_change_of_ports_that_cannot_be_made_says_why() {
         assert!(errors.contains(cause), "{change}: {errors}");
     }
     assert_eq!((sandbox.run("cat precious"), switch.stop().ports.len()), ("data".into(), 1));
+}
+
+#[test]
+fn a_device_that_dpdk_itself_opens_spares_files_and_outlives_a_stale_socket() {
+    let sandbox = Sandbox::open();
+    sandbox.write("precious", "data");
+    for vdev in [" net_vhost0,iface=precious", "=eth_pcap0,tx_pcap=precious"] {
+        let script = format!("exec \"$0\" run --duration 0.1 -- --no-pci --vdev{vdev}");
+        let errors = Process::spawn(sandbox.shell(&script).arg(FLOWTIER)).fail();
+        assert!(errors.contains("precious: "), "{errors}");
+    }
+    assert_eq!(sandbox.run("cat precious"), "data");
+    drop(UnixListener::bind(sandbox.path("vm")).unwrap());
+    let switch = Switch::start(&sandbox, "s", "--port 1=net_vhost0 -- --vdev net_vhost0,iface=vm");
+    UnixStream::connect(sandbox.path("vm")).unwrap();
+    switch.stop();
+    assert!(!sandbox.path("vm").exists());
 }
 
 /// A second switch plays the peer, and is killed. Port 1's own traffic never passes through it.

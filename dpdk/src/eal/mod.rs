@@ -112,7 +112,8 @@ fn start_aside(options: &EalOptions) -> Result<Eal> {
 }
 
 fn start(options: &EalOptions) -> Result<Eal> {
-    let arguments = arguments::merge(options, main_cpu());
+    let mut arguments = arguments::merge(options, main_cpu());
+    crate::port::vdev::prepare(&mut arguments)?;
     // The EAL keeps pointers into its arguments, so they are never freed.
     let argv = std::iter::once("flowtier")
         .chain(arguments.iter().map(String::as_str))

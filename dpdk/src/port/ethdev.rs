@@ -1,7 +1,7 @@
 //! The life of a DPDK Ethernet device, from probe to removal.
 
 use std::collections::BTreeSet;
-use std::ffi::{c_int, c_void};
+use std::ffi::{CStr, c_int, c_void};
 use std::fmt::Display;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
@@ -155,6 +155,12 @@ impl Drop for Ethdev {
     }
 }
 
+/// The name of a device's driver, such as `net_ice`.
+pub(crate) fn driver_name(info: &sys::rte_eth_dev_info) -> &CStr {
+    // SAFETY: a driver's name is a static C string.
+    if info.driver_name.is_null() { c"" } else { unsafe { CStr::from_ptr(info.driver_name) } }
+}
+
 /// DPDK forbids a reset from within this callback.
 unsafe extern "C" fn note_reset(
     id: u16,
@@ -167,20 +173,20 @@ unsafe extern "C" fn note_reset(
 }
 
 /// The first port of the device called `name`.
-fn find(name: &std::ffi::CStr) -> Option<u16> {
+fn find(name: &CStr) -> Option<u16> {
     (0..sys::RTE_MAX_ETHPORTS as u16).find(|&id| {
         let mut info = sys::rte_eth_dev_info::default();
         // SAFETY: a valid port has a device with a name, and the caller's lock keeps it there.
         unsafe {
             sys::rte_eth_dev_is_valid_port(id) != 0
                 && sys::rte_eth_dev_info_get(id, &mut info) == 0
-                && std::ffi::CStr::from_ptr(sys::rte_dev_name(info.device)) == name
+                && CStr::from_ptr(sys::rte_dev_name(info.device)) == name
         }
     })
 }
 
 /// The first port that all of `devargs` describes.
-fn find_matching(devargs: &std::ffi::CStr) -> Option<u16> {
+fn find_matching(devargs: &CStr) -> Option<u16> {
     let mut ports = sys::rte_dev_iterator::default();
     // SAFETY: the iterator is used only if it was made, and is cleaned up unless it has run out,
     // which does that.

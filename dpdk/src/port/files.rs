@@ -2,8 +2,10 @@
 
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::{fs, io};
 
+use super::socket_file::SocketFile;
 use crate::device::{Driver, VHOST_DEVICES};
 use crate::{Device, Error, pcap};
 
@@ -11,7 +13,7 @@ use crate::{Device, Error, pcap};
 const PCAP_HEADER: u64 = 24;
 
 /// Makes sure that opening `device` loses no data, or says why it would.
-pub(crate) fn protect(device: &Device) -> Result<(), String> {
+pub(super) fn protect(device: &Device) -> Result<(), String> {
     if let Some(cause) = device.overwrites(device.read_files()) {
         return Err(cause);
     }
@@ -23,6 +25,15 @@ pub(crate) fn protect(device: &Device) -> Result<(), String> {
         keep_earlier_capture(path).map_err(|error| format!("{path}: {error}"))?;
     }
     Ok(())
+}
+
+/// Claims the socket that the device's driver would unlink, if any. Also returns the device's text
+/// with the path that the driver is to use.
+pub(super) fn claim_socket(device: &Device) -> Result<Option<(String, Arc<SocketFile>)>, String> {
+    let Some(socket) = device.socket() else { return Ok(None) };
+    let file = SocketFile::claim(socket, device.driver() == Driver::Memif);
+    let file = file.map_err(|error| format!("{}: {error}", socket.path))?;
+    Ok(Some((device.with_argument(socket.key, &file.path().to_string_lossy()), file)))
 }
 
 impl Device {

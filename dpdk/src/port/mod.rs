@@ -10,6 +10,7 @@ mod queue;
 mod socket_file;
 mod start;
 mod transmit;
+pub(crate) mod vdev;
 
 use std::ffi::{CStr, c_int};
 use std::sync::Arc;
@@ -18,7 +19,7 @@ use dpdk_sys as sys;
 
 use self::backing::Backing;
 pub use self::clock::NicClock;
-pub(crate) use self::ethdev::Ethdev;
+pub(crate) use self::ethdev::{Ethdev, driver_name};
 pub use self::queue::RxQueue;
 pub use self::start::{PortOptions, Queues};
 pub use self::transmit::{Refusal, TxQueue};

@@ -6,8 +6,7 @@ use std::sync::Arc;
 use dpdk_sys as sys;
 
 use super::backing::{Backing, NEEDS_ROOT};
-use super::socket_file::SocketFile;
-use super::{Ethdev, Port, PortOptions, Queues, files};
+use super::{Ethdev, Port, PortOptions, Queues, files, vdev};
 use crate::device::{Driver, name_of};
 use crate::{Device, Eal, Error, Mempool, Result, pcap};
 
@@ -79,16 +78,13 @@ impl Port {
 }
 
 fn probe(action: &str, device: &Device) -> Result<Ethdev> {
-    let mut devargs = device.devargs();
-    let mut socket_file = None;
-    if let Some(socket) = device.socket() {
-        let claim = SocketFile::claim(socket, device.driver() == Driver::Memif);
-        let claim =
-            claim.map_err(|error| Error::new(action, format!("{}: {error}", socket.path)))?;
-        devargs = device.with_argument(socket.key, &claim.path().to_string_lossy());
-        socket_file = Some(claim);
-    }
-    let protect = || files::protect(device).map_err(|cause| Error::new(action, cause));
+    let refuse = |cause| Error::new(action, cause);
+    let (devargs, socket_file) = match vdev::take_socket(name_of(&device.to_string())) {
+        Some(file) => (None, Some(file)),
+        None => files::claim_socket(device).map_err(refuse)?.unzip(),
+    };
+    let devargs = devargs.unwrap_or_else(|| device.devargs());
+    let protect = || files::protect(device).map_err(refuse);
     let mut ethdev = Ethdev::probe(action, &devargs, protect, advice(device))?;
     socket_file.iter().for_each(|file| file.note_bound());
     ethdev.socket_file = socket_file;

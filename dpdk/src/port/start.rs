@@ -1,12 +1,12 @@
 //! Configuring a port and setting up its queues.
 
-use std::ffi::CStr;
 use std::sync::Arc;
 use std::{io, ptr};
 
 use dpdk_sys as sys;
 
 use super::backing::Backing;
+use super::ethdev::driver_name;
 use super::queue::{Queue, Source};
 use super::transmit::{Limits, Quirk, Sink};
 use super::{Ethdev, Port, Refusal, RxQueue, TxQueue};
@@ -172,7 +172,9 @@ impl Port {
             ethdev.control("receive other hosts' frames", unicast),
             ethdev.control("receive all multicast frames", multicast),
         ];
-        for error in outcomes.into_iter().filter_map(Result::err).filter(|_| !self.is_software()) {
+        // Only a NIC filters frames, so it matters to no other device that its driver refuses.
+        let is_filtered = self.driver == Driver::Other;
+        for error in outcomes.into_iter().filter_map(Result::err).filter(|_| is_filtered) {
             tracing::warn!("port {}: {error}", self.name);
         }
     }
@@ -318,11 +320,6 @@ fn rss_types(info: &sys::rte_eth_dev_info) -> u64 {
 
 fn is_virtio(info: &sys::rte_eth_dev_info) -> bool {
     [c"net_virtio", c"net_virtio_user"].contains(&driver_name(info))
-}
-
-fn driver_name(info: &sys::rte_eth_dev_info) -> &CStr {
-    // SAFETY: a driver's name is a static C string.
-    if info.driver_name.is_null() { c"" } else { unsafe { CStr::from_ptr(info.driver_name) } }
 }
 
 /// The status of a call that a driver need not have.

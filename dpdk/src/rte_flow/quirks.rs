@@ -1,10 +1,8 @@
 //! What drivers do that `rte_flow_validate` does not reveal. It is known from their sources.
 
-use std::ffi::CStr;
-
 use dpdk_sys as sys;
 
-use crate::port::Ethdev;
+use crate::port::{Ethdev, driver_name};
 
 /// How a driver departs from the plain meaning of a flow. The default is not at all.
 #[derive(Clone, Copy, Debug, Default)]
@@ -23,14 +21,9 @@ pub(super) struct Quirks {
 
 impl Quirks {
     pub fn of(ethdev: &Ethdev) -> Self {
-        let name = ethdev.read(sys::rte_eth_dev_info_get).driver_name;
-        if name.is_null() {
-            return Self::default();
-        }
         let flow_director =
             Self { ignores_masks: true, separates_packet_types: true, ..Self::default() };
-        // SAFETY: a driver's name is a static C string.
-        match unsafe { CStr::from_ptr(name) }.to_bytes() {
+        match driver_name(&ethdev.read(sys::rte_eth_dev_info_get)).to_bytes() {
             b"net_i40e" => flow_director,
             // An iavf flow is made by the kernel's ice driver, which has the same rule.
             b"net_ice" | b"net_iavf" => {

@@ -24,16 +24,36 @@ pub(super) enum Done {
     Meter(MeterId, Option<Box<MeterEntry>>),
 }
 
+/// Who asks for a change. What a controller has changed is the controller's from then on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Author {
+    Controller,
+    Files,
+}
+
 impl Tables {
-    /// Runs `request`, and takes back what it has noted in the journal if it fails.
+    /// Runs a controller's `request`, and takes back what it has noted in the journal if it fails.
     pub(super) fn atomically<T, E>(
         &mut self,
+        now: Time,
+        request: impl FnOnce(&mut Self) -> Result<T, E>,
+    ) -> Result<T, E> {
+        self.atomically_for(Author::Controller, now, request)
+    }
+
+    /// The same for any author.
+    pub(super) fn atomically_for<T, E>(
+        &mut self,
+        author: Author,
         now: Time,
         request: impl FnOnce(&mut Self) -> Result<T, E>,
     ) -> Result<T, E> {
         self.rules.set_time(now);
         let outcome = request(self);
         let mut journal = std::mem::take(&mut self.journal);
+        if outcome.is_ok() && author == Author::Controller {
+            journal.iter().for_each(|done| self.note_unfiled(done));
+        }
         match outcome {
             Ok(_) => journal.drain(..).for_each(|done| self.keep(done, now)),
             Err(_) => journal.drain(..).rev().for_each(|done| self.take_back(done)),

@@ -1,14 +1,16 @@
 //! The rules, groups and meters that come from files, and replacing them with the files' new ones.
 //!
 //! What the files had before and have no longer goes. What they still have keeps its counters and
-//! its age. What a controller has added stays, unless the files name the same rule, group or meter.
+//! its age. What a controller has added, replaced or modified stays, unless the files name the same
+//! rule, group or meter.
 
 use std::collections::BTreeSet;
 
 use flow::{GroupId, MeterId, RuleId, Time};
 use openflow::{Error, FlowCommand, FlowMod, GroupMod, MeterMod, RemovedReason};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::journal::{Author, Done};
 use super::rules::Entry;
 use super::{Change, Pin, Tables};
 
@@ -43,17 +45,20 @@ pub struct Reloaded {
     pub removed: usize,
 }
 
-/// The groups and meters that the files have added. The rules know it of themselves.
+/// The groups and meters that the files have added, and no controller has changed since. The rules
+/// know it of themselves.
 #[derive(Default)]
 pub(super) struct Filed {
-    groups: Vec<GroupId>,
+    /// Each with its position in the files, which is after those of the groups that it names.
+    groups: FxHashMap<GroupId, usize>,
+    groups_added: usize,
     meters: BTreeSet<MeterId>,
 }
 
 impl Tables {
     /// Carries out a request from a file, whose work a reload may take back.
     pub fn load(&mut self, change: Change, now: Time) -> Result<(), Error> {
-        self.atomically(now, |tables| tables.change(change, now))?;
+        self.atomically_for(Author::Files, now, |tables| tables.change(change, now))?;
         self.note_filed(change);
         Ok(())
     }
@@ -67,7 +72,8 @@ impl Tables {
         now: Time,
     ) -> Result<Reloaded, (Misfit, Error)> {
         let old = self.rules.reconfigure(config);
-        let outcome = self.atomically(now, |tables| tables.replace_filed(contents, now));
+        let outcome =
+            self.atomically_for(Author::Files, now, |tables| tables.replace_filed(contents, now));
         if outcome.is_err() {
             self.rules.reconfigure(old);
             return outcome;
@@ -83,11 +89,24 @@ impl Tables {
     fn note_filed(&mut self, change: Change) {
         match change {
             Change::Flow(request) => {
-                self.twin(request).into_iter().for_each(|id| self.rules.set_filed(id))
+                self.twin(request).into_iter().for_each(|id| self.rules.set_filed(id, true))
             }
-            Change::Group(GroupMod::Add(id, _)) => self.filed.groups.push(*id),
+            Change::Group(GroupMod::Add(id, _)) => {
+                self.filed.groups.insert(*id, self.filed.groups_added);
+                self.filed.groups_added += 1;
+            }
             Change::Meter(MeterMod::Add(id, _)) => drop(self.filed.meters.insert(*id)),
             Change::Group(_) | Change::Meter(_) => {}
+        }
+    }
+
+    /// Notes that what a controller has changed is the files' no longer.
+    pub(super) fn note_unfiled(&mut self, done: &Done) {
+        match done {
+            Done::Revised(id, _) => self.rules.set_filed(*id, false),
+            Done::Group(id, _) => drop(self.filed.groups.remove(id)),
+            Done::Meter(id, _) => drop(self.filed.meters.remove(id)),
+            Done::Added(_) | Done::Reset(_) | Done::Withdrawn { .. } => {}
         }
     }
 
@@ -140,8 +159,9 @@ impl Tables {
         meters: &BTreeSet<MeterId>,
         now: Time,
     ) -> Result<(), (Misfit, Error)> {
-        let old_groups: Vec<_> =
-            self.filed.groups.iter().copied().filter(|id| !groups.contains(id)).collect();
+        let mut old_groups: Vec<_> =
+            self.filed.groups.keys().copied().filter(|id| !groups.contains(id)).collect();
+        old_groups.sort_by_key(|id| self.filed.groups[id]);
         let old_meters = &self.filed.meters - meters;
         let is_old: FxHashSet<_> = old_groups.iter().copied().collect();
         let names_old = |action: &flow::Action| matches!(action, flow::Action::Group(id) if is_old.contains(id));

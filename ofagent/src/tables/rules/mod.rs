@@ -193,13 +193,17 @@ impl Rules {
         let rule = self.placement.tiers().rule(id);
         self.control.remove_rule(rule.table, id, &rule.matches);
         self.departed.push(id);
-        self.is_filed.get_mut(id.index()).map(std::mem::take);
+        self.set_filed(id, false);
     }
 
-    /// Notes that a rule is from a file, for as long as it lasts.
-    pub fn set_filed(&mut self, id: RuleId) {
-        self.is_filed.resize(self.is_filed.len().max(id.index() + 1), false);
-        self.is_filed[id.index()] = true;
+    /// Notes whether a rule is the files', and so goes when a reload finds it in them no longer.
+    pub fn set_filed(&mut self, id: RuleId, is_filed: bool) {
+        if let Some(flag) = self.is_filed.get_mut(id.index()) {
+            *flag = is_filed;
+        } else if is_filed {
+            self.is_filed.resize(id.index(), false);
+            self.is_filed.push(true);
+        }
     }
 
     /// The rules that are from files.

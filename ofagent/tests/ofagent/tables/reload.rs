@@ -1,7 +1,7 @@
 //! New files in place of the old.
 
 use flow::Tier;
-use ofagent::tables::{Contents, Misfit, Pin, Reloaded};
+use ofagent::tables::{Change, Contents, Misfit, Pin, Reloaded};
 use openflow::syntax;
 use placement::Config;
 
@@ -88,4 +88,49 @@ fn new_pins_move_the_rules_that_are_there() {
     let pins = vec![Pin { tier: Tier::Software, filter: syntax::filter("udp").unwrap() }];
     rig.tables.reload(&Contents::default(), Config::default(), pins, rig.now).unwrap();
     assert_eq!([1, 2].map(|cookie| rig.placed(cookie).tier), [Tier::Software, Tier::Tcam]);
+}
+
+#[test]
+fn a_rule_that_a_controller_has_replaced_or_modified_outlives_the_files() {
+    let mut rig = Rig::new(&[]);
+    reload(&mut rig, &FIRST).unwrap();
+    rig.flow("cookie=7,udp,tp_dst=1 actions=7").unwrap();
+    rig.flow("modify udp,tp_dst=2 actions=8").unwrap();
+    assert_eq!(reload(&mut rig, &[]), Ok(Reloaded { changed: 0, removed: 1 }));
+    assert_eq!([1, 2, 3].map(|port| rig.send(port)), [vec![7], vec![8], vec![]]);
+
+    // Files that name it take it back.
+    reload(&mut rig, &[FIRST[2]]).unwrap();
+    assert_eq!(rig.send(1), [2]);
+    reload(&mut rig, &[]).unwrap();
+    assert_eq!(rig.cookies(), [2]);
+}
+
+#[test]
+fn a_group_or_meter_that_a_controller_has_replaced_or_modified_outlives_the_files() {
+    let modified = (
+        &["modify group_id=1,type=all,bucket=5"][..],
+        &["modify meter=1,pktps,bands=type=drop,rate=5"][..],
+    );
+    let replaced = (&["delete group_id=1", FIRST[1]][..], &["delete meter=1", METER][..]);
+    for (groups, meters) in [modified, replaced] {
+        let mut rig = Rig::new(&[]);
+        reload(&mut rig, &FIRST).unwrap();
+        groups.iter().for_each(|request| rig.group(request).unwrap());
+        meters.iter().for_each(|request| rig.meter(request).unwrap());
+        reload(&mut rig, &[]).unwrap();
+        assert_eq!(rig.tables.group_descs().len(), 1);
+        assert_eq!(rig.tables.meter_configs(flow::MeterId::ALL).unwrap().len(), 1);
+    }
+}
+
+#[test]
+fn neither_a_failed_bundle_nor_a_modify_in_the_files_takes_a_rule_from_the_files() {
+    let mut rig = Rig::new(&[]);
+    let [add, modify, bad] = [FIRST[2], "modify udp actions=3", "tcp actions=group:7"]
+        .map(|line| syntax::flow(line).unwrap());
+    rig.tables.load(Change::Flow(&add), rig.now).unwrap();
+    rig.tables.load(Change::Flow(&modify), rig.now).unwrap();
+    rig.tables.bundle([Change::Flow(&modify), Change::Flow(&bad)], rig.now).unwrap_err();
+    assert_eq!(reload(&mut rig, &[]).unwrap().removed, 1);
 }

@@ -87,6 +87,11 @@ impl Agent {
         self.handle.clone()
     }
 
+    /// Whether its thread goes on. Unlike a snapshot, this does not wait for a large change.
+    pub fn is_running(&self) -> bool {
+        self.thread.as_ref().is_some_and(|thread| !thread.is_finished())
+    }
+
     /// The counters and connections as they are now.
     pub fn snapshot(&self) -> Result<Snapshot, Stopped> {
         self.handle.snapshot()

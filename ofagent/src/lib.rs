@@ -3,7 +3,7 @@
 //! - [`tables::Tables`] holds the flow, group and meter tables, and is the datapath's one writer.
 //! - [`Protocol`] speaks OpenFlow 1.3 about them. It is handed bytes and the time, so it also runs
 //!   in virtual time.
-//! - [`Agent`] gives a protocol a thread, sockets and a clock.
+//! - [`Agent`] gives a protocol a thread, sockets and a clock, and answers echoes while it is busy.
 
 #![forbid(unsafe_code)]
 

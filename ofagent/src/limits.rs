@@ -12,8 +12,12 @@ pub const HANDSHAKE: Duration = Duration::from_secs(10);
 /// The time that a closing connection has to take its last messages.
 pub const LINGER: Duration = Duration::from_secs(10);
 
-/// The bytes that are read ahead on one connection.
+/// The bytes that the protocol holds of one connection, and that are read ahead of those.
 pub const READ_AHEAD: usize = 256 * KIB;
+/// The same behind requests that are held up, to find the echo requests among them.
+pub const READ_AHEAD_FOR_ECHOES: usize = 8 * MIB;
+/// An echo request that has waited this long overtakes whatever is before it.
+pub const ECHO_PATIENCE: Duration = Duration::from_millis(60);
 /// While this many bytes other than packet-ins wait for a peer, its requests wait too.
 pub const BACKLOG_FOR_REQUESTS: usize = 256 * KIB;
 /// The same for echo requests during a flow dump, which by itself fills the backlog above.

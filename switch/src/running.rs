@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use datapath::{Lcore, Patchbay};
 use dpdk::{Mempool, Tsc};
-use ofagent::{Agent, Listen};
+use ofagent::{Agent, Listen, Stopped};
 use report::{Report, Run};
 
 use crate::history::Recording;
@@ -79,7 +79,9 @@ impl Switch {
 
     /// Fails if one of its threads has ended.
     pub fn check(&self) -> Result<(), Error> {
-        self.agent.snapshot()?;
+        if !self.agent.is_running() {
+            return Err(Stopped.into());
+        }
         self.lcores.check()
     }
 

@@ -1,33 +1,30 @@
 //! The sockets and the timer around a [`Protocol`].
 //!
-//! Dialers and listeners are tasks that only make connections. One loop does the rest: it reads
-//! every socket, polls the protocol, writes every socket, and sleeps as long as the protocol allows.
+//! Dialers and listeners are tasks that only make connections. The [`Driver`] does the rest.
 
 mod alarm;
 mod dial;
+mod driver;
 mod link;
 mod listen;
+mod relay;
 mod tls;
 
-use std::future::poll_fn;
-use std::ops::ControlFlow;
 use std::pin::Pin;
-use std::task::{Context, Poll};
 use std::{fmt, io};
 
 use flow::Time;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::runtime::{Builder, Runtime};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
-use tracing::error;
 
 use self::alarm::Alarm;
 use self::dial::Dialer;
-use self::link::Link;
+use self::driver::Driver;
 use self::listen::Listener;
 use self::tls::Tls;
 pub use self::tls::TlsError;
-use crate::limits::{HANDSHAKE, READ_AHEAD};
+use crate::limits::HANDSHAKE;
 use crate::{Config, Listen, Origin, Protocol, Snapshot, StartError};
 
 /// What another thread asks of the agent's.
@@ -108,76 +105,10 @@ impl Network {
         for dialer in dialers {
             runtime.spawn(dialer.run(sender.clone()));
         }
-        let (links, scratch) = (Vec::new(), vec![0; READ_AHEAD]);
-        let driver = Driver { protocol, clock, commands, arrivals, alarm, links, scratch };
-        // A turn bounds its own work, and tokio's budget would always cut off the same links.
-        let snapshot = runtime.block_on(tokio::task::unconstrained(driver.run()));
+        let snapshot = Driver { protocol, clock, commands, alarm }.run(&runtime, arrivals);
         // A name lookup that hangs must not hold up the exit.
         runtime.shutdown_background();
         snapshot
-    }
-}
-
-struct Driver<C> {
-    protocol: Protocol,
-    clock: C,
-    commands: UnboundedReceiver<Command>,
-    arrivals: UnboundedReceiver<Arrival>,
-    alarm: Alarm,
-    links: Vec<Link>,
-    scratch: Vec<u8>,
-}
-
-impl<C: Fn() -> Time> Driver<C> {
-    async fn run(mut self) -> Snapshot {
-        while poll_fn(|cx| self.turn(cx)).await.is_continue() {
-            tokio::task::yield_now().await;
-        }
-        self.protocol.snapshot()
-    }
-
-    /// Does the work that is there. It is pending if more work will wake it.
-    fn turn(&mut self, cx: &mut Context<'_>) -> Poll<ControlFlow<()>> {
-        let now = (self.clock)();
-        let orders = self.obey(now, cx);
-        self.exchange(now, cx);
-        let patience = self.protocol.patience(now);
-        let unread = self.links.iter().any(|link| link.may_read_on(&self.protocol));
-        if orders.is_break() || patience.is_zero() || unread {
-            return Poll::Ready(orders);
-        }
-        if let Err(error) = self.alarm.wake_after(patience, cx) {
-            error!("the OpenFlow agent stops, as its timer has failed: {error}");
-            return Poll::Ready(ControlFlow::Break(()));
-        }
-        Poll::Pending
-    }
-
-    fn obey(&mut self, now: Time, cx: &mut Context<'_>) -> ControlFlow<()> {
-        match self.commands.poll_recv(cx) {
-            Poll::Ready(Some(Command::Run(job))) => {
-                job(&mut self.protocol, now);
-                // One job a turn, so that a busy caller cannot starve the connections.
-                cx.waker().wake_by_ref();
-                ControlFlow::Continue(())
-            }
-            Poll::Ready(Some(Command::Stop) | None) => ControlFlow::Break(()),
-            Poll::Pending => ControlFlow::Continue(()),
-        }
-    }
-
-    fn exchange(&mut self, now: Time, cx: &mut Context<'_>) {
-        while let Poll::Ready(Some(arrival)) = self.arrivals.poll_recv(cx) {
-            self.links.push(Link::new(arrival, &mut self.protocol, now));
-        }
-        for link in &mut self.links {
-            link.read(&mut self.protocol, &mut self.scratch, now, cx);
-        }
-        self.protocol.poll(now);
-        self.links.retain_mut(|link| {
-            link.write(&mut self.protocol, cx);
-            !link.close_if_finished(&mut self.protocol, cx)
-        });
     }
 }
 

@@ -203,6 +203,11 @@ impl Connection {
         }
     }
 
+    /// Moves the end of the present phase.
+    pub fn extend_deadline(&mut self, span: Duration) {
+        self.since = self.since + span;
+    }
+
     /// Answers `request`, a whole message or the start of one, with an error.
     pub fn refuse(&mut self, error: Error, request: &[u8]) {
         let xid = Header::decode(request).map_or(UNSOLICITED, |header| header.xid);

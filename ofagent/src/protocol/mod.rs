@@ -153,6 +153,11 @@ impl Protocol {
         Snapshot { connections, ..self.switch.snapshot() }
     }
 
+    /// Gives the peers back the time for which the switch was too busy to hear them.
+    pub(crate) fn extend_deadlines(&mut self, span: Duration) {
+        self.connections.iter_mut().for_each(|connection| connection.extend_deadline(span));
+    }
+
     fn position(&self, id: ConnectionId) -> Option<usize> {
         self.connections.binary_search_by_key(&id, |connection| connection.id).ok()
     }

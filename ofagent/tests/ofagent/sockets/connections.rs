@@ -11,13 +11,13 @@ use tempfile::TempDir;
 use super::{DEADLINE, Switch, assert_has, wait_for};
 use crate::log;
 
-fn send(stream: &mut impl Write, messages: impl IntoIterator<Item = Message>) {
+pub fn send(stream: &mut impl Write, messages: impl IntoIterator<Item = Message>) {
     let mut bytes = Vec::new();
     messages.into_iter().for_each(|message| message.encode(1, &mut bytes).unwrap());
     stream.write_all(&bytes).unwrap();
 }
 
-fn receive(stream: &mut impl Read) -> Message {
+pub fn receive(stream: &mut impl Read) -> Message {
     let mut frame = vec![0; Header::LEN];
     stream.read_exact(&mut frame).unwrap();
     frame.resize(Header::decode(&frame).unwrap().length.into(), 0);
@@ -31,7 +31,7 @@ fn greet(stream: &mut (impl Read + Write)) {
     assert!(matches!(receive(stream), Message::FeaturesReply(_)));
 }
 
-fn flow(text: &str) -> Message {
+pub fn flow(text: &str) -> Message {
     Message::FlowMod(syntax::flow(text).unwrap())
 }
 
@@ -39,7 +39,7 @@ fn dialling(controller: Controller) -> Switch {
     Switch::start(Config { controllers: vec![controller], ..Config::default() }).unwrap()
 }
 
-fn client(switch: &Switch) -> TcpStream {
+pub fn client(switch: &Switch) -> TcpStream {
     let mut stream =
         TcpStream::connect(switch.agent.listening()[0].socket_addr().unwrap()).unwrap();
     stream.set_read_timeout(Some(DEADLINE)).unwrap();

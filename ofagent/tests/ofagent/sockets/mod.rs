@@ -1,5 +1,6 @@
 //! The agent on its thread, with real peers on loopback.
 
+mod busy;
 mod connections;
 mod ovs_ofctl;
 mod tls;

@@ -18,6 +18,9 @@
 //! Speed depends on which bits each partition hashes. An insert makes do with the partitions that
 //! exist; a [`Survey`] of the rules finds better ones, on any thread, as a [`Plan`].
 //!
+//! No rule set makes a change dear. Of many rules with one match, only the best is in a partition.
+//! The number of partitions is limited, and the rules that suit none of them are searched in a list.
+//!
 //! A thread that looks up through its own [`Memo`] gets the same answers, and sooner for keys that
 //! it has asked about before.
 //!
@@ -29,12 +32,14 @@ mod hit;
 mod lanes;
 mod mask;
 mod memo;
+mod overflow;
 mod partition;
 mod plan;
 mod runs;
 mod search;
 mod simd;
 mod table;
+mod twins;
 
 pub use forest::{Forest, Snapshot};
 pub use hit::Hit;

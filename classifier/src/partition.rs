@@ -4,7 +4,7 @@ use flow::{Match, WordSet};
 use smallvec::SmallVec;
 
 use crate::mask::Mask;
-use crate::runs::{Run, Runs};
+use crate::runs::{CHUNK, Run, Runs};
 use crate::simd::prefetch_at;
 use crate::{Hit, bucket};
 
@@ -62,6 +62,15 @@ impl Partition {
         Run::of(self.buckets[self.locate(matches).0]).len
     }
 
+    /// A rule with this very match, which must suit the partition, if its bucket is crowded. A few
+    /// such rules do no harm, and looking for them would slow every insert.
+    pub fn twin_in_crowd(&self, matches: &Match) -> Option<Hit> {
+        let run = Run::of(self.buckets[self.locate(matches).0]);
+        let rows = if run.len >= 2 * CHUNK { 0..run.len } else { 0..0 };
+        let row = rows.into_iter().find(|&row| self.runs.has_match(run, row, matches))?;
+        Some(self.runs.hit(run, row))
+    }
+
     /// Adds a rule that suits the partition.
     pub fn insert(&mut self, matches: &Match, hit: Hit) {
         if !self.runs.words().includes(matches.words()) {
@@ -78,9 +87,10 @@ impl Partition {
     pub fn remove(&mut self, matches: &Match, hit: Hit) -> bool {
         let (index, _) = self.locate(matches);
         let run = Run::of(self.buckets[index]);
-        let Some(row) = (0..run.len).find(|&row| self.runs.hit(run, row) == hit) else {
+        let row = self.runs.position(run, hit);
+        if row == run.len || self.runs.hit(run, row) != hit {
             return false;
-        };
+        }
         let run = self.runs.remove(run, row);
         self.buckets[index] = self.bucket_of(run);
         self.occupied -= usize::from(run.len == 0);
@@ -160,7 +170,7 @@ impl Partition {
 
     /// Gives up unused rows once they are most. That keeps every row within reach of a [`Run`].
     fn compact(&mut self) {
-        if self.runs.capacity() > 3 * self.len + 64 * Run::MAX_LEN {
+        if self.runs.capacity() > 3 * self.len + 16 * Run::MAX_LEN {
             self.rebuild(self.runs.words(), self.fewest_buckets());
         }
     }

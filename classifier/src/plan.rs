@@ -3,6 +3,9 @@
 //! This is a greedy set cover. Each round climbs, one field at a time, to the mask that takes the
 //! most of the remaining rules for what it adds to the cost of a lookup. That cost is measured on
 //! made-up packets, one drawn from inside each of some rules.
+//!
+//! A climb tests every mask of the rules against hundreds of others, which is too slow if each rule
+//! has its own. So climbing has a budget, after which a round just picks bits one by one.
 
 use std::cmp::Reverse;
 
@@ -19,6 +22,14 @@ use crate::runs::CHUNK;
 const MAX_RULES: usize = 1 << 15;
 const PACKETS: usize = 1024;
 const MAX_PARTITIONS: usize = 128;
+/// How often climbs may test a mask or hash a key: in any case, and for each rule. ClassBench's
+/// access lists take at most half of that.
+const BASE_STEPS: usize = 1 << 24;
+const STEPS_PER_RULE: usize = 4000;
+/// Without climbing, a bit is judged by this many rules. And a round takes this many times its even
+/// share of the rules, since later rounds find fewer that suit one mask.
+const BIT_SAMPLE: usize = 512;
+const PACE: usize = 3;
 /// How many of a field's masks are tried, the commonest first.
 const MAX_CHOICES: usize = 24;
 const DEPTHS: [usize; 4] = [2 * CHUNK, 4 * CHUNK, 8 * CHUNK, 32 * CHUNK];
@@ -34,6 +45,7 @@ pub struct Survey {
     /// How many of the table's rules each of those stands for.
     weight: usize,
     kept: Vec<Shape>,
+    keeps_overflow: bool,
 }
 
 /// A better arrangement of a table's rules.
@@ -41,19 +53,21 @@ pub struct Survey {
 pub struct Plan {
     /// The partitions that stay as they are.
     pub(crate) kept: Vec<Shape>,
+    /// Whether the rules that have no partition stay where they are, too.
+    pub(crate) keeps_overflow: bool,
     /// The new ones. A rule belongs in the first that has room for it.
     pub(crate) shapes: Vec<Shape>,
 }
 
 impl Survey {
-    pub(crate) fn new(surveyed: &[&Partition], kept: &[&Partition]) -> Self {
+    pub(crate) fn new(surveyed: &[&Partition], kept: &[&Partition], keeps_overflow: bool) -> Self {
         let len: usize = surveyed.iter().map(|partition| partition.len()).sum();
         let weight = len.div_ceil(MAX_RULES).max(1);
         let mut rng = SmallRng::seed_from_u64(0);
         let rules = surveyed.iter().flat_map(|partition| partition.rules());
         let sample = rules.filter(|_| rng.random_range(0..weight) == 0);
         let kept = kept.iter().map(|partition| partition.shape.clone()).collect();
-        Self { rules: sample.map(|(matches, _)| matches).collect(), weight, kept }
+        Self { rules: sample.map(|(matches, _)| matches).collect(), weight, kept, keeps_overflow }
     }
 
     /// Finds the partitions. It takes some microseconds for each rule, up to 32,768 of them.
@@ -61,11 +75,14 @@ impl Survey {
         let mut planner = Planner::new(&self.rules, self.weight);
         let mut shapes = Vec::new();
         while !planner.families.is_empty() && shapes.len() < MAX_PARTITIONS {
-            let shape = planner.climb();
+            let shape = match planner.steps_left {
+                0 => planner.pick_bits(MAX_PARTITIONS - shapes.len()),
+                _ => planner.climb(),
+            };
             planner.take(&shape);
             shapes.push(shape);
         }
-        Plan { kept: self.kept, shapes }
+        Plan { kept: self.kept, keeps_overflow: self.keeps_overflow, shapes }
     }
 }
 
@@ -78,6 +95,7 @@ struct Planner {
     weight: usize,
     /// A hash table of counts, all zero between uses.
     counts: Vec<u32>,
+    steps_left: usize,
 }
 
 /// Rules with the same mask.
@@ -119,7 +137,14 @@ impl Planner {
             }));
         }
         let counts = vec![0; (rules.len() * 8).next_power_of_two()];
-        Self { families, columns, packets: rules.len()..rules.len() + models.len(), weight, counts }
+        Self {
+            families,
+            columns,
+            packets: rules.len()..rules.len() + models.len(),
+            weight,
+            counts,
+            steps_left: BASE_STEPS + rules.len() * STEPS_PER_RULE,
+        }
     }
 
     /// The best shape for the next partition that steepest ascent finds.
@@ -130,7 +155,9 @@ impl Planner {
         let starts = [Mask::default(), Mask::new(commonest.0.into_iter().enumerate())];
         let [a, b] = starts.map(|start| {
             let mut best = self.judge(start);
-            while let Some(better) = self.improve(&best, &choices) {
+            while self.steps_left > 0
+                && let Some(better) = self.improve(&best, &choices)
+            {
                 best = better;
             }
             best
@@ -148,6 +175,7 @@ impl Planner {
         let mut neighbours: Vec<(usize, Mask)> = neighbours
             .map(|mask| (self.suited(&mask).map(|family| family.rows.len()).sum(), mask))
             .collect();
+        self.spend(neighbours.len() * self.families.len());
         neighbours.sort_by(|a, b| b.cmp(a));
         neighbours.dedup();
 
@@ -163,6 +191,55 @@ impl Planner {
             best = Some(self.judge(mask)).filter(|candidate| candidate.merit > to_beat).or(best);
         }
         best
+    }
+
+    /// A shape of the bits that best divide the remaining rules. Each further bit shortens the
+    /// buckets but suits fewer rules, and all should be taken within the `rounds` that are left.
+    fn pick_bits(&self, rounds: usize) -> Shape {
+        let rows = |families: &[&Family]| families.iter().map(|f| f.rows.len()).sum::<usize>();
+        let mut suited: Vec<&Family> = self.families.iter().collect();
+        let share = (PACE * rows(&suited)).div_ceil(rounds);
+        let depth = DEPTHS[DEPTHS.len() - 1];
+        let mut mask = Mask::default();
+        loop {
+            let crowd = (rows(&suited) * self.weight) >> mask.count();
+            let bit = if crowd > CHUNK { self.most_dividing_bit(&suited, &mask) } else { None };
+            let Some((word, bit)) = bit else { break };
+            suited.retain(|family| family.mask.0[word] & bit != 0);
+            if rows(&suited) < share && crowd <= depth {
+                break;
+            }
+            mask = mask.with(word, mask.word(word) | bit);
+        }
+        Shape { mask, depth }
+    }
+
+    /// The bit outside `mask` whose rarer value the most of these rules want, as a word and a mask.
+    fn most_dividing_bit(&self, families: &[&Family], mask: &Mask) -> Option<(usize, u64)> {
+        let rows = families.iter().flat_map(|f| f.rows.iter().map(move |&row| (&f.mask, row)));
+        let len = rows.clone().count();
+        let sample: Vec<_> = rows.step_by(len.div_ceil(BIT_SAMPLE).max(1)).collect();
+        let mut best = None;
+        let mut most = 0;
+        for word in (0..WORDS).filter(|&word| !self.columns[word].is_empty()) {
+            let mut wanting = [[0; 2]; u64::BITS as usize];
+            for &(own, row) in &sample {
+                for nth in crate::Lanes(own.0[word] & !mask.word(word)) {
+                    wanting[nth][(self.columns[word][row] >> nth & 1) as usize] += 1;
+                }
+            }
+            for (nth, [clear, set]) in wanting.into_iter().enumerate() {
+                if usize::min(clear, set) > most {
+                    most = usize::min(clear, set);
+                    best = Some((word, 1 << nth));
+                }
+            }
+        }
+        best
+    }
+
+    fn spend(&mut self, steps: usize) {
+        self.steps_left = self.steps_left.saturating_sub(steps);
     }
 
     /// The masks that the remaining rules give each field, and the single bits that most care about.
@@ -190,6 +267,7 @@ impl Planner {
     fn judge(&mut self, mask: Mask) -> Candidate {
         let rows = self.suited(&mask).flat_map(|family| &family.rows);
         let places: Vec<usize> = rows.map(|&row| self.place(&mask, row)).collect();
+        self.spend(self.families.len() + places.len() + self.packets.len());
         let mut taken = [0; DEPTHS.len()];
         for &place in &places {
             self.counts[place] += 1;

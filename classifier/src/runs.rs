@@ -52,7 +52,7 @@ pub(crate) struct Runs {
     columns: ArrayVec<u8, WORDS>,
     /// It ends with a spare chunk, so that a whole one can be read from any row.
     cells: Vec<u64>,
-    /// The starts of the unused runs of each length.
+    /// The starts of the unused runs, by the rows that they have [room](room_for) for.
     free: Vec<Vec<u32>>,
 }
 
@@ -105,10 +105,30 @@ impl Runs {
         (Match::from_words(terms), self.hit(run, row))
     }
 
+    /// Whether a row's match is `matches`.
+    pub fn has_match(&self, run: Run, row: usize, matches: &Match) -> bool {
+        self.words.iter().all(|word| self.term(run, row, word) == matches.term(word))
+            && self.words.includes(matches.words())
+    }
+
+    /// The first row of `run` whose hit is not above `hit`.
+    pub fn position(&self, run: Run, hit: Hit) -> usize {
+        let mut rows = 0..run.len;
+        while !rows.is_empty() {
+            let middle = rows.start.midpoint(rows.end);
+            if self.hit(run, middle) > hit {
+                rows.start = middle + 1;
+            } else {
+                rows.end = middle;
+            }
+        }
+        rows.start
+    }
+
     /// Replaces `run` by one that also has this rule.
     pub fn insert(&mut self, run: Run, matches: &Match, hit: Hit) -> Run {
         let (len, longer) = (run.len, self.allocate(run.len + 1));
-        let at = (0..len).take_while(|&row| self.hit(run, row) > hit).count();
+        let at = self.position(run, hit);
         for row in 0..len {
             self.copy_row((run, row), (longer, row + usize::from(row >= at)));
         }
@@ -155,9 +175,10 @@ impl Runs {
         if len == 0 {
             return Run::default();
         }
-        let start = self.free.get_mut(len).and_then(Vec::pop).unwrap_or_else(|| {
+        let room = room_for(len);
+        let start = self.free.get_mut(room).and_then(Vec::pop).unwrap_or_else(|| {
             let start = self.capacity() - CHUNK;
-            self.cells.resize(self.cells.len() + len * self.width(), 0);
+            self.cells.resize(self.cells.len() + room * self.width(), 0);
             start as u32
         });
         Run { start: start as usize, len }
@@ -165,10 +186,16 @@ impl Runs {
 
     /// Frees the rows of `run` for another.
     pub fn release(&mut self, run: Run) {
-        let len = run.len;
-        if len > 0 {
-            self.free.resize_with(self.free.len().max(len + 1), Vec::new);
-            self.free[len].push(run.start as u32);
+        if run.len > 0 {
+            let room = room_for(run.len);
+            self.free.resize_with(self.free.len().max(room + 1), Vec::new);
+            self.free[room].push(run.start as u32);
         }
     }
+}
+
+/// The rows that are set aside for a run. Long runs come in few sizes, or one that grew to 256 rows
+/// would leave an unused run of every shorter length behind.
+fn room_for(len: usize) -> usize {
+    if len <= 2 * CHUNK { len } else { len.next_power_of_two() }
 }

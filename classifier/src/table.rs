@@ -7,13 +7,17 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use flow::{BURST, Keys, Match, WORDS};
 
 use crate::mask::Mask;
+use crate::overflow::Overflow;
 use crate::partition::{Partition, Shape};
 use crate::runs::CHUNK;
 use crate::search::{Search, SparseSearch};
+use crate::twins::{Outcome, Twins};
 use crate::{Hit, Isa, Lanes, Plan, Survey};
 
 /// How many rules a bucket takes that no further bit could tell apart.
-const MAX_TWINS: usize = 256;
+const MAX_CROWD: usize = 256;
+/// A change looks at every partition, so there are no more than this.
+const MAX_PARTITIONS: usize = 256;
 /// Up to this many partitions, each mask gets its own.
 const FEW_PARTITIONS: usize = 4;
 /// For each so many partitions, a bucket may exceed its depth once more, to spare a further one.
@@ -35,6 +39,8 @@ pub struct Classifier {
     pub(crate) used: Mask,
     /// By falling `top`, so that a search can stop early.
     pub(crate) partitions: Vec<Partition>,
+    overflow: Overflow,
+    twins: Twins,
     /// The rules that match everything.
     fallbacks: BTreeSet<Hit>,
     /// The best of those.
@@ -52,7 +58,8 @@ struct Drift {
     changes: usize,
     /// Changes since the last plan that covered every rule.
     changes_in_all: usize,
-    new_partitions: usize,
+    /// The rules that suited no partition that there was.
+    misfits: usize,
 }
 
 impl Default for Classifier {
@@ -69,18 +76,28 @@ impl Classifier {
 
     /// An empty table whose lookups use `isa`.
     pub fn new(isa: Isa) -> Self {
-        let (used, partitions, fallbacks, drift) = Default::default();
-        Self { isa, version: 0, used, partitions, fallbacks, fallback: Hit::NONE, drift }
+        Self {
+            isa,
+            version: 0,
+            used: Mask::default(),
+            partitions: Vec::new(),
+            overflow: Overflow::default(),
+            twins: Twins::default(),
+            fallbacks: BTreeSet::new(),
+            fallback: Hit::NONE,
+            drift: Drift::default(),
+        }
     }
 
     /// How many rules the table has.
     pub fn len(&self) -> usize {
-        self.partitions.iter().map(Partition::len).sum::<usize>() + self.fallbacks.len()
+        let in_partitions: usize = self.partitions.iter().map(Partition::len).sum();
+        in_partitions + self.overflow.len() + self.twins.hidden() + self.fallbacks.len()
     }
 
     /// Whether it has none.
     pub fn is_empty(&self) -> bool {
-        self.partitions.is_empty() && self.fallbacks.is_empty()
+        self.partitions.is_empty() && self.overflow.len() == 0 && self.fallbacks.is_empty()
     }
 
     /// How many hash tables a lookup may have to ask.
@@ -99,12 +116,20 @@ impl Classifier {
     /// least the fallback.
     #[inline]
     pub(crate) fn improve(&self, keys: &Keys, lanes: Lanes, hits: &mut [Hit; BURST]) -> Lanes {
-        let search = Search { table: self, keys, lanes, hits };
-        if SparseSearch::suits(lanes.count(), self.partitions.len()) {
+        let search = Search { partitions: &self.partitions, used: &self.used, keys, lanes, hits };
+        let matched = if SparseSearch::suits(lanes.count(), self.partitions.len()) {
             self.isa.run(SparseSearch(search))
         } else {
             self.isa.run(search)
-        }
+        };
+        if self.overflow.len() == 0 { matched } else { self.search_overflow(keys, lanes, hits) }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn search_overflow(&self, keys: &Keys, lanes: Lanes, hits: &mut [Hit; BURST]) -> Lanes {
+        let partitions = self.overflow.blocks();
+        self.isa.run(Search { partitions, used: &self.used, keys, lanes, hits })
     }
 
     /// Adds a rule. No other in the table may have its hit.
@@ -125,8 +150,8 @@ impl Classifier {
             if mask.is_within(|word| own[word % WORDS])
                 && best.is_none_or(|(bits, _)| mask.count() >= bits)
             {
-                let limit = if mask.count() == own_bits { MAX_TWINS } else { slack * depth };
-                if partition.crowd(matches) < limit.min(MAX_TWINS) {
+                let limit = if mask.count() == own_bits { MAX_CROWD } else { slack * depth };
+                if partition.crowd(matches) < limit.min(MAX_CROWD) {
                     best = Some((mask.count(), index));
                 }
             }
@@ -143,11 +168,16 @@ impl Classifier {
             return;
         }
         self.used.include(matches);
-        self.put(place, matches, hit);
-        let Place(mut index) = place;
-        while index > 0 && self.partitions[index - 1].top < self.partitions[index].top {
-            self.partitions.swap(index - 1, index);
-            index -= 1;
+        let mut outcome = self.twins.insert(matches, hit);
+        if outcome.is_none()
+            && let Some(twin) = self.partitions.get(place.0).and_then(|p| p.twin_in_crowd(matches))
+        {
+            self.twins.found(matches, twin);
+            outcome = self.twins.insert(matches, hit);
+        }
+        match outcome {
+            Some(outcome) => self.follow(outcome, matches),
+            None => self.put_in_order(place, matches, hit),
         }
     }
 
@@ -159,16 +189,15 @@ impl Classifier {
             self.fallback = self.fallbacks.last().copied().unwrap_or(Hit::NONE);
             return found;
         }
-        let holds =
-            |partition: &mut Partition| partition.suits(matches) && partition.remove(matches, hit);
-        let Some(index) = self.partitions.iter_mut().position(holds) else { return false };
-        if self.partitions[index].len() == 0 {
-            self.partitions.remove(index);
+        if let Some(outcome) = self.twins.remove(matches, hit) {
+            self.follow(outcome, matches);
+            return true;
         }
-        if self.partitions.is_empty() {
+        let found = self.take(matches, hit);
+        if self.partitions.is_empty() && self.overflow.len() == 0 {
             self.used = Mask::default();
         }
-        true
+        found
     }
 
     /// Starts to fetch what inserting or removing this rule reads first. With that and
@@ -184,26 +213,32 @@ impl Classifier {
 
     /// The rules that are worth a new plan, if enough has changed to pay for one.
     ///
-    /// That is all of them once half the table has changed. Before that, new partitions bring a
-    /// survey of the smallest ones, in proportion to the changes.
+    /// That is all of them once half the table has changed. Before that, rules that suited no
+    /// partition bring a survey of the smallest ones, in proportion to the changes.
     pub fn survey(&self) -> Option<Survey> {
-        let Drift { changes, changes_in_all, new_partitions } = self.drift;
+        let Drift { changes, changes_in_all, misfits } = self.drift;
         let mut budget = if changes_in_all * 2 > self.len() {
             usize::MAX
-        } else if new_partitions > 2 {
+        } else if misfits > 2 {
             FREE_RULES + 4 * changes
         } else {
             return None;
         };
-        if self.partitions.iter().all(Partition::is_ideal) && self.partitions.len() <= 2 {
+        let are_ideal =
+            self.partitions.len() <= 2 && self.partitions.iter().all(Partition::is_ideal);
+        if are_ideal && self.overflow.len() == 0 {
             return None;
         }
+        let keeps_overflow = self.overflow.len() > budget;
+        let overflow = if keeps_overflow { &[] } else { self.overflow.blocks() };
+        budget -= overflow.iter().map(Partition::len).sum::<usize>();
         let mut by_size: Vec<&Partition> = self.partitions.iter().collect();
         by_size.sort_by_key(|partition| partition.len());
-        let (surveyed, kept): (Vec<_>, Vec<_>) = by_size.into_iter().partition(|partition| {
+        let (mut surveyed, kept): (Vec<_>, Vec<_>) = by_size.into_iter().partition(|partition| {
             budget.checked_sub(partition.len()).map(|left| budget = left).is_some()
         });
-        Some(Survey::new(&surveyed, &kept))
+        surveyed.extend(overflow);
+        Some(Survey::new(&surveyed, &kept, keeps_overflow))
     }
 
     /// Rearranges the rules by a plan, which may be from a survey that later changes have outdated.
@@ -214,10 +249,17 @@ impl Classifier {
         // The vaguest rules have the fewest partitions to choose from, so they choose first.
         let mut rules: Vec<(Match, Hit)> = dissolved.iter().flat_map(Partition::rules).collect();
         drop(dissolved);
+        if !plan.keeps_overflow {
+            rules.extend(
+                std::mem::take(&mut self.overflow).blocks().iter().flat_map(Partition::rules),
+            );
+        }
         rules.sort_by_cached_key(|(matches, _)| Mask::of(matches).count());
 
-        self.partitions = plan.shapes.iter().cloned().map(Partition::new).collect();
-        let changes_in_all = if kept.is_empty() { 0 } else { self.drift.changes_in_all };
+        let shapes = plan.shapes.iter().take(MAX_PARTITIONS - kept.len());
+        self.partitions = shapes.cloned().map(Partition::new).collect();
+        let is_whole = kept.is_empty() && !plan.keeps_overflow;
+        let changes_in_all = if is_whole { 0 } else { self.drift.changes_in_all };
         self.partitions.extend(kept);
         for (matches, hit) in rules {
             let has_room =
@@ -239,12 +281,49 @@ impl Classifier {
         }
     }
 
+    /// Shows lookups the best of the rules that have this match.
+    fn follow(&mut self, outcome: Outcome, matches: &Match) {
+        if let Outcome::Replace { old, new } = outcome {
+            // In this order their partition is never empty, and stays.
+            self.put_in_order(self.choose(matches), matches, new);
+            self.take(matches, old);
+        }
+    }
+
+    /// Adds a rule, and keeps the partitions sorted.
+    fn put_in_order(&mut self, place: Place, matches: &Match, hit: Hit) {
+        self.put(place, matches, hit);
+        let Place(mut index) = place;
+        while (1..self.partitions.len()).contains(&index)
+            && self.partitions[index - 1].top < self.partitions[index].top
+        {
+            self.partitions.swap(index - 1, index);
+            index -= 1;
+        }
+    }
+
     fn put(&mut self, Place(index): Place, matches: &Match, hit: Hit) {
         if index == self.partitions.len() {
+            self.drift.misfits += 1;
+            if index == MAX_PARTITIONS {
+                return self.overflow.insert(matches, hit);
+            }
             self.partitions.push(Partition::new(self.new_shape(matches)));
-            self.drift.new_partitions += 1;
         }
         self.partitions[index].insert(matches, hit);
+    }
+
+    /// Takes a rule out of the lookups' way, and returns whether it was there.
+    fn take(&mut self, matches: &Match, hit: Hit) -> bool {
+        let holds =
+            |partition: &mut Partition| partition.suits(matches) && partition.remove(matches, hit);
+        let Some(index) = self.partitions.iter_mut().position(holds) else {
+            return self.overflow.remove(matches, hit);
+        };
+        if self.partitions[index].len() == 0 {
+            self.partitions.remove(index);
+        }
+        true
     }
 
     /// A shape for a rule that no partition takes. In a table of many masks it hashes fewer bits

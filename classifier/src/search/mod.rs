@@ -11,11 +11,11 @@ use arrayvec::ArrayVec;
 use flow::{BURST, Keys, WORDS};
 
 pub(crate) use self::sparse::SparseSearch;
-use crate::mask::{self, Part};
+use crate::mask::{self, Mask, Part};
 use crate::partition::Partition;
 use crate::runs::{CHUNK, Run};
 use crate::simd::{Task, Vector, as_words, prefetch_at};
-use crate::{Classifier, Hit, Lanes, bucket};
+use crate::{Hit, Lanes, bucket};
 
 /// With no more lanes than this, it is quicker to take them one by one than to take all.
 const FEW_LANES: usize = 12;
@@ -24,7 +24,10 @@ const FEW_LANES: usize = 12;
 type Column = [u64; BURST];
 
 pub(crate) struct Search<'a> {
-    pub table: &'a Classifier,
+    /// By falling `top`.
+    pub partitions: &'a [Partition],
+    /// At least the key bits that their rules care about.
+    pub used: &'a Mask,
     pub keys: &'a Keys,
     pub lanes: Lanes,
     /// Each is raised to the best hit that the table has.
@@ -45,11 +48,11 @@ impl Task for Search<'_> {
 
     #[inline(always)]
     fn run<V: Vector>(self) -> Lanes {
-        let Self { table, keys, lanes, hits } = self;
+        let Self { partitions, keys, lanes, hits, .. } = self;
         let best = as_words(hits);
-        if !table.partitions.is_empty() {
+        if !partitions.is_empty() {
             let mut progress = Progress { hashes: [0; BURST], buckets: [0; BURST], best };
-            progress.search::<V>(&table.partitions, keys, lanes);
+            progress.search::<V>(partitions, keys, lanes);
         }
         lanes.without(below::<V>(best, Hit::LEAST, lanes))
     }

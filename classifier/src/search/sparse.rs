@@ -42,10 +42,10 @@ impl Task for SparseSearch<'_> {
 
     #[inline(always)]
     fn run<V: Vector>(self) -> Lanes {
-        let Search { table, keys, lanes, hits } = self.0;
+        let Search { partitions, used, keys, lanes, hits } = self.0;
         let hits = as_words(hits);
         let mut packed = ArrayVec::<Column, WORDS>::new();
-        for part in table.used.parts() {
+        for part in used.parts() {
             packed.push([0; BURST]);
             if let Some(column) = packed.last_mut() {
                 pack(&keys.0[part.word % WORDS], lanes, column);
@@ -53,7 +53,7 @@ impl Task for SparseSearch<'_> {
         }
         // The columns of words that the table does not use are never read.
         let mut columns = keys.0.each_ref();
-        for (part, column) in table.used.parts().iter().zip(&packed) {
+        for (part, column) in used.parts().iter().zip(&packed) {
             columns[part.word % WORDS] = column;
         }
         let mut best = [0; BURST];
@@ -61,7 +61,7 @@ impl Task for SparseSearch<'_> {
 
         let count = lanes.count();
         let mut search = BlockSearch::default();
-        for block in table.partitions.chunks(BLOCK) {
+        for block in partitions.chunks(BLOCK) {
             if below::<u64>(&best, block[0].top, Lanes::first(count)).is_empty() {
                 break;
             }

@@ -9,7 +9,8 @@ use flow::{Match, RuleId, TableId, Time};
 use rustc_hash::FxHashMap;
 
 use crate::Tiers;
-use crate::index::{Effort, Index};
+use crate::index::Index;
+use crate::trie::Query;
 
 /// How many rules may be inactive. The default allows none.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -121,15 +122,7 @@ impl Cache {
         matches: &Match,
         tiers: &Tiers,
     ) -> Vec<RuleId> {
-        let (mut found, effort) = (Vec::new(), &mut Effort(usize::MAX));
-        if let Some(index) = self.tables.get(&table) {
-            let note = |id| {
-                found.push(id);
-                false
-            };
-            let search = index.search(matches, priority..=u16::MAX, tiers.rules(), effort, note);
-            debug_assert!(search.is_ok());
-        }
-        found
+        let query = Query::overlapping(matches, priority..=u16::MAX);
+        self.tables.get(&table).map_or(Vec::new(), |index| index.all(&query, tiers.rules()))
     }
 }

@@ -27,6 +27,7 @@ mod rule;
 mod sieve;
 mod step;
 mod tiers;
+mod trie;
 
 pub use cache::{Cache, CacheSize};
 pub use config::Config;

@@ -21,6 +21,7 @@ use crate::Rule;
 use crate::cuts::Cuts;
 use crate::index::{Effort, GaveUp, Index};
 use crate::sieve::Sieve;
+use crate::trie::Query;
 
 /// Beyond this, reading the TCAM from the bottom finds a dependant sooner than its index does.
 const INDEX_EFFORT: Effort = Effort(32);
@@ -143,16 +144,13 @@ impl Tiers {
 
     /// The rules whose packets all match `filter`, in no set order.
     pub fn covered(&self, table: TableId, filter: &Match) -> impl Iterator<Item = RuleId> {
-        self.indexes(table).flat_map(|index| index.covered(filter, &self.rules))
+        self.indexes(table).flat_map(|index| index.all(&Query::covered_by(filter), &self.rules))
     }
 
     /// Whether some packet matches both `matches` and a rule of this priority.
     pub fn overlaps(&self, table: TableId, priority: u16, matches: &Match) -> bool {
-        let effort = &mut Effort(usize::MAX);
-        self.indexes(table).any(|index| {
-            let found = index.search(matches, priority..=priority, &self.rules, effort, |_| true);
-            matches!(found, Ok(Some(_)))
-        })
+        let query = Query::overlapping(matches, priority..=priority);
+        self.indexes(table).any(|index| index.any(&query, &self.rules))
     }
 
     /// Whether `wanted` accepts a rule that overlaps `id` and has no higher priority. `None` if
@@ -187,13 +185,9 @@ impl Tiers {
     /// The TCAM rules that a rule outranks and overlaps, or did before it was removed.
     pub fn beneath(&self, id: RuleId) -> Vec<RuleId> {
         let rule @ Rule { table, priority, matches, .. } = self.rule(id);
-        let (index, mut beneath) = (&self.tables[table.index()].tcam, Vec::new());
-        let note = |other| {
-            beneath.extend((self.rule(other).rank(other) < rule.rank(id)).then_some(other));
-            false
-        };
-        let (Ok(_) | Err(GaveUp)) =
-            index.search(matches, 0..=*priority, &self.rules, &mut Effort(usize::MAX), note);
+        let query = Query::overlapping(matches, 0..=*priority);
+        let mut beneath = self.tables[table.index()].tcam.all(&query, &self.rules);
+        beneath.retain(|&other| self.rule(other).rank(other) < rule.rank(id));
         beneath
     }
 
@@ -239,6 +233,15 @@ impl Tiers {
                 found.map(|entry| entry.rank.id)
             },
         )
+    }
+
+    /// The dependant of the highest rank. It takes a pass over the TCAM to find.
+    fn highest_dependant(&self, id: RuleId) -> Option<RuleId> {
+        // The index often knows at once that there is none.
+        self.dependant(id)?;
+        let entries = self.tcam.entries(self.rule(id).table);
+        let mut rules = entries.filter(|entry| entry.role == Role::Rule).map(|entry| entry.rank.id);
+        rules.find(|&other| self.is_above(id, other))
     }
 
     /// The end of a chain of dependants that starts at `id`: a rule that has none of its own.

@@ -7,6 +7,9 @@ use super::Tiers;
 use crate::rule::Presence;
 use crate::{Backend, Reason, Rule, Step, Tie};
 
+/// So many covers of one witness get whichever new one is found first.
+const FEW_COVERS: usize = 2;
+
 impl Tiers {
     /// The time of the latest change.
     pub fn now(&self) -> Time {
@@ -155,8 +158,20 @@ impl Tiers {
 
     /// Frees the covers that only `departed` needed.
     fn review_covers(&mut self, departed: RuleId, to: &mut dyn Backend) {
+        let mut reviewed = 0;
+        let mut heir = None;
         while let Some(covered) = self.covers.witnessed_by(departed) {
-            if let Some(dependant) = self.dependant(covered) {
+            reviewed += 1;
+            // Demotions go from the bottom up. If many covers all moved on to the lowest dependant,
+            // each further demotion would have to move them again.
+            let dependant = if reviewed <= FEW_COVERS {
+                self.dependant(covered)
+            } else {
+                let shared = heir.filter(|&heir| self.is_above(covered, heir));
+                shared.or_else(|| self.highest_dependant(covered))
+            };
+            if let Some(dependant) = dependant {
+                heir = (reviewed > FEW_COVERS).then_some(dependant);
                 self.covers.insert(covered, dependant);
             } else {
                 self.uncover(covered);

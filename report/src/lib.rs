@@ -8,6 +8,7 @@
 #![forbid(unsafe_code)]
 
 mod chart;
+mod clock;
 mod comparison;
 mod delivery;
 mod files;

@@ -5,6 +5,8 @@ use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
+use crate::clock;
+
 /// What ran, where and when. Text that is not known is empty.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Run {
@@ -57,7 +59,7 @@ impl Run {
             command: command.to_owned(),
             flowtier_version: env!("CARGO_PKG_VERSION").to_owned(),
             dpdk_version: String::new(),
-            started: SystemTime::now(),
+            started: clock::now(),
             duration: Duration::ZERO,
             cpu_model: cpu_model(&cpuinfo).unwrap_or_default().to_owned(),
             cpus: std::thread::available_parallelism().ok().map(|cpus| cpus.get() as u64),
@@ -70,6 +72,11 @@ impl Run {
             config: serde_json::Value::Null,
             modelled: Vec::new(),
         }
+    }
+
+    /// How long ago a run of this process [started](Run::start), by the monotonic clock.
+    pub fn elapsed(&self) -> Duration {
+        clock::now().duration_since(self.started).unwrap_or_default()
     }
 
     /// Whether `modelled` names the dotted `key`, a section that holds it, or a part of it.

@@ -50,7 +50,7 @@ impl Observer {
 
     pub(crate) fn report_with(&self, run: Run, snapshot: &Snapshot) -> Report {
         let mut report = Report::new(Run {
-            duration: run.started.elapsed().unwrap_or_default(),
+            duration: run.elapsed(),
             dpdk_version: dpdk::Eal::version(),
             vector_code: classifier::Isa::best().name().to_owned(),
             clock: "tsc".to_owned(),

@@ -73,10 +73,16 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    dispatch(&Cli::command().get_matches()).unwrap_or_else(|error| {
-        eprintln!("flowtier: {error:#}");
-        ExitCode::FAILURE
-    })
+    match dispatch(&Cli::command().get_matches()) {
+        Ok(status) => {
+            log::flush();
+            status
+        }
+        Err(error) => {
+            log::conclude(&format!("flowtier: {error:#}"));
+            ExitCode::FAILURE
+        }
+    }
 }
 
 fn dispatch(matches: &ArgMatches) -> anyhow::Result<ExitCode> {

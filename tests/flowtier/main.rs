@@ -10,6 +10,7 @@ mod faults;
 mod floods;
 mod interfaces;
 mod learning;
+mod log;
 mod mininet;
 mod offload;
 mod operations;

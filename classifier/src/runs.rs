@@ -199,3 +199,18 @@ impl Runs {
 fn room_for(len: usize) -> usize {
     if len <= 2 * CHUNK { len } else { len.next_power_of_two() }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_growing_run_leaves_few_rows_unused() {
+        let mut runs = Runs::new(WordSet::NONE);
+        let mut run = Run::default();
+        for nth in 1..=256 {
+            run = runs.insert(run, &Match::default(), Hit(nth));
+        }
+        assert!(runs.capacity() < 5 * run.len, "{}", runs.capacity());
+    }
+}

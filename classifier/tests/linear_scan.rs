@@ -203,6 +203,58 @@ fn rules_that_differ_only_in_priority_overflow_no_bucket() {
 }
 
 #[test]
+fn one_match_at_many_priorities_takes_one_partition() {
+    let mut tables = Tables::new(3);
+    let matches = [exact(&mut tables.rng), exact(&mut tables.rng)];
+    for priority in 0..3000 {
+        tables.insert(matches[usize::from(priority % 2)].clone(), priority * 7 % 3000);
+    }
+    assert_eq!(tables.classifiers[0].partitions(), 1);
+    for _ in 0..100 {
+        (0..25).for_each(|_| tables.remove_any());
+        let priority = tables.rng.random();
+        tables.insert(matches[0].clone(), priority);
+        tables.check();
+    }
+}
+
+fn random_mask(rng: &mut SmallRng) -> Match {
+    Match::from_words([(0, Ternary { value: rng.random(), mask: rng.random() })])
+}
+
+#[test]
+fn a_mask_for_each_rule_makes_no_partition_for_each() {
+    let mut tables = Tables::new(4);
+    let mut early_plan = None;
+    for nth in 0..4000 {
+        if nth == 50 {
+            early_plan = tables.classifiers[0].survey().map(|survey| survey.plan());
+        }
+        let matches = random_mask(&mut tables.rng);
+        let priority = tables.rng.random();
+        tables.insert(matches, priority);
+    }
+    assert!(tables.classifiers[0].partitions() <= 256);
+    tables.check();
+    // Most of the rules suit no partition of this plan.
+    let early_plan = early_plan.unwrap();
+    tables.classifiers.iter_mut().for_each(|table| table.regroup(&early_plan));
+    assert!(tables.classifiers[0].partitions() <= 256);
+    for _ in 0..15 {
+        (0..100).for_each(|_| tables.remove_any());
+        tables.check();
+    }
+    let plan = tables.classifiers[0].survey().unwrap().plan();
+    tables.classifiers.iter_mut().for_each(|table| table.regroup(&plan));
+    assert!(tables.classifiers[0].partitions() < 200);
+    while !tables.rules.is_empty() {
+        tables.check();
+        (0..250).for_each(|_| tables.remove_any());
+    }
+    assert!(tables.classifiers.iter().all(Classifier::is_empty));
+}
+
+#[test]
 fn a_plan_merges_many_masks_into_few_partitions() {
     let mut tables = Tables::new(2);
     for index in 0..2000u64 {

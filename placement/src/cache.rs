@@ -9,8 +9,7 @@ use flow::{Match, RuleId, TableId, Time};
 use rustc_hash::FxHashMap;
 
 use crate::Tiers;
-use crate::index::Index;
-use crate::trie::Query;
+use crate::index::{Index, Query};
 
 /// How many rules may be inactive. The default allows none.
 #[derive(Clone, Copy, Debug, PartialEq)]

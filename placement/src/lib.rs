@@ -27,7 +27,6 @@ mod rule;
 mod sieve;
 mod step;
 mod tiers;
-mod trie;
 
 pub use cache::{Cache, CacheSize};
 pub use config::Config;

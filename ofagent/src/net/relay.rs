@@ -236,7 +236,7 @@ mod tests {
             stream.chunks(cut).for_each(|bytes| relay.receive(bytes, start));
             relay.receive(&request(3), start + ECHO_PATIENCE / 2);
             relay.answer_overdue(start + ECHO_PATIENCE / 2);
-            assert_eq!(relay.output(), []);
+            assert!(relay.output().is_empty());
             relay.answer_overdue(start + ECHO_PATIENCE);
             assert_eq!(relay.output(), [hello(), reply(2)].concat());
 

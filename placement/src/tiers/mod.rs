@@ -19,9 +19,8 @@ use tcam_model::{Design, Role, Tcam};
 use self::covers::Covers;
 use crate::Rule;
 use crate::cuts::Cuts;
-use crate::index::{Effort, GaveUp, Index};
+use crate::index::{Effort, GaveUp, Index, Query};
 use crate::sieve::Sieve;
-use crate::trie::Query;
 
 /// Beyond this, reading the TCAM from the bottom finds a dependant sooner than its index does.
 const INDEX_EFFORT: Effort = Effort(32);

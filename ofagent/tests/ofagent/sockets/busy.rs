@@ -48,7 +48,7 @@ fn an_echo_overtakes_the_requests_that_wait_and_those_keep_their_order() {
         send(&mut stream, [flow("actions=3"), Message::BarrierRequest]);
         echo(&mut stream, 1);
         echo(&mut stream, 2);
-        assert_eq!(switch.forward(), []);
+        assert!(switch.forward().is_empty());
         assert!(switch.agent.is_running());
     });
     assert_eq!(receive(&mut stream), Message::BarrierReply);

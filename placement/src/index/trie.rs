@@ -1,4 +1,4 @@
-//! Finds rules by match and priority where an [`Index`](crate::index::Index) would read too many.
+//! Finds rules by match and priority where an [`Index`](super::Index) would read too many.
 //!
 //! Each inner node tests one bit of the key or of the priority, and a search skips the branches that disagree
 //! with it. The trie starts as one leaf, and grows by the searches themselves, as in database
@@ -74,6 +74,8 @@ impl<'a> Query<'a> {
     }
 
     pub fn accepts(&self, rule: &Rule) -> bool {
+        #[cfg(test)]
+        super::tests::count_read();
         self.priorities.contains(&rule.priority)
             && match self.relation {
                 Relation::Overlapping => self.matches.overlaps(&rule.matches),
@@ -131,6 +133,8 @@ impl Trie {
     ) -> Option<RuleId> {
         let mut pending = vec![0];
         while let Some(at) = pending.pop() {
+            #[cfg(test)]
+            super::tests::count_read();
             self.wear += 1;
             match &self.nodes[at] {
                 &Node::Inner(test, first) => {
@@ -210,8 +214,8 @@ fn term_of(rule: &Rule, word: usize) -> Ternary {
     }
 }
 
-/// Of the tests that spare `query` some of these rules, the one that tells the most pairs of them
-/// apart. Queries that are like the rules themselves then skip the most.
+/// Of the tests that spare `query` some of these rules, the one that would spare the most if each
+/// rule in turn were the query.
 fn best_test(sample: &[&Rule], query: &Query) -> Option<Test> {
     let mut best = None;
     let mut most_pairs = 0;
@@ -223,10 +227,10 @@ fn best_test(sample: &[&Rule], query: &Query) -> Option<Test> {
             let mut sizes = [0; BRANCHES];
             terms.iter().for_each(|&term| sizes[test.branch_for(term)] += 1);
             let [clear, set, either] = sizes;
+            // A rule that takes either value may overlap any other, but only its like cover it.
             let pairs = match query.relation {
-                // A rule that takes either value may overlap any other.
-                Relation::Overlapping => clear * set,
-                Relation::Covered => clear * set + (clear + set) * either,
+                Relation::Overlapping => 2 * clear * set,
+                Relation::Covered => 2 * clear * set + (clear + set) * either,
             };
             let open = test.open_branches(query);
             let helps = (0..BRANCHES).any(|nth| !open[nth] && sizes[nth] > 0);

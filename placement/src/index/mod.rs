@@ -8,6 +8,10 @@
 //! A search with a limited [`Effort`] gives up rather than read many rules or shapes. One that must
 //! have its answer goes through a [`Trie`], once such searches have wasted enough to pay for that.
 
+#[cfg(test)]
+mod tests;
+mod trie;
+
 use std::collections::BTreeSet;
 use std::hash::Hasher;
 use std::ops::RangeInclusive;
@@ -17,8 +21,9 @@ use flow::{Key, Match, RuleId, Ternary, subsets};
 use hashbrown::HashTable;
 use rustc_hash::FxHasher;
 
+pub(crate) use self::trie::Query;
+use self::trie::{Relation, Trie};
 use crate::Rule;
-use crate::trie::{Query, Relation, Trie};
 
 /// How many more shapes and rules a search may read.
 #[derive(Clone, Copy, Debug)]
@@ -290,6 +295,8 @@ impl Shape {
 
     /// Whether what its rules have in common allows one of them to pass `query`.
     fn may_pass(&self, query: &Query) -> bool {
+        #[cfg(test)]
+        tests::count_read();
         self.priorities.meets(&query.priorities)
             && self.hull.overlaps(query.matches)
             && (query.relation == Relation::Overlapping || has_bits_of(&self.mask, query.matches))

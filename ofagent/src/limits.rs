@@ -18,6 +18,8 @@ pub const READ_AHEAD: usize = 256 * KIB;
 pub const READ_AHEAD_FOR_ECHOES: usize = 8 * MIB;
 /// An echo request that has waited this long overtakes whatever is before it.
 pub const ECHO_PATIENCE: Duration = Duration::from_millis(60);
+/// The bytes that may wait in a TCP socket for the peer's window to open.
+pub const UNSENT_IN_KERNEL: u32 = 128 << 10;
 /// While this many bytes other than packet-ins wait for a peer, its requests wait too.
 pub const BACKLOG_FOR_REQUESTS: usize = 256 * KIB;
 /// The same for echo requests during a flow dump, which by itself fills the backlog above.

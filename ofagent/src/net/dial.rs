@@ -62,7 +62,7 @@ impl Dialer {
             Controller::Unix(path) => Ok(Box::pin(UnixStream::connect(path).await?)),
             Controller::Tcp { host, port } | Controller::Tls { host, port } => {
                 let tcp = TcpStream::connect((host.as_str(), *port)).await?;
-                tcp.set_nodelay(true)?;
+                super::limit_delay(&tcp)?;
                 match &self.tls {
                     Some(tls) => tls.connect(host, tcp).await,
                     None => Ok(Box::pin(tcp)),

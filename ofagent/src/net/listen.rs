@@ -90,7 +90,7 @@ impl Listener {
             }
             Socket::Tcp(tcp, tls) => {
                 let (tcp, peer) = tcp.accept().await?;
-                tcp.set_nodelay(true)?;
+                super::limit_delay(&tcp)?;
                 Ok(match tls.clone() {
                     Some(tls) => {
                         (format!("ssl:{peer}"), Box::pin(async move { tls.accept(tcp).await }))

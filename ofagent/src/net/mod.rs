@@ -14,7 +14,9 @@ use std::pin::Pin;
 use std::{fmt, io};
 
 use flow::Time;
+use socket2::SockRef;
 use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpStream;
 use tokio::runtime::{Builder, Runtime};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
@@ -24,7 +26,7 @@ use self::driver::Driver;
 use self::listen::Listener;
 use self::tls::Tls;
 pub use self::tls::TlsError;
-use crate::limits::HANDSHAKE;
+use crate::limits::{HANDSHAKE, UNSENT_IN_KERNEL};
 use crate::{Config, Listen, Origin, Protocol, Snapshot, StartError};
 
 /// What another thread asks of the agent's.
@@ -110,6 +112,14 @@ impl Network {
         runtime.shutdown_background();
         snapshot
     }
+}
+
+/// Has a message leave at once, and not behind megabytes of flow-removed messages or statistics:
+/// an echo reply can overtake only what the kernel has not taken yet.
+fn limit_delay(tcp: &TcpStream) -> io::Result<()> {
+    // A kernel that lacks the option still carries the connection.
+    SockRef::from(tcp).set_tcp_notsent_lowat(UNSENT_IN_KERNEL).ok();
+    tcp.set_nodelay(true)
 }
 
 /// The keys that `endpoint` cannot do without.

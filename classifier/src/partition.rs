@@ -4,7 +4,7 @@ use flow::{Match, WordSet};
 use smallvec::SmallVec;
 
 use crate::mask::Mask;
-use crate::runs::{CHUNK, Run, Runs};
+use crate::runs::{Run, Runs};
 use crate::simd::prefetch_at;
 use crate::{Hit, bucket};
 
@@ -62,12 +62,10 @@ impl Partition {
         Run::of(self.buckets[self.locate(matches).0]).len
     }
 
-    /// A rule with this very match, which must suit the partition, if its bucket is crowded. A few
-    /// such rules do no harm, and looking for them would slow every insert.
-    pub fn twin_in_crowd(&self, matches: &Match) -> Option<Hit> {
+    /// A rule with this very match, which must suit the partition.
+    pub fn twin(&self, matches: &Match) -> Option<Hit> {
         let run = Run::of(self.buckets[self.locate(matches).0]);
-        let rows = if run.len >= 2 * CHUNK { 0..run.len } else { 0..0 };
-        let row = rows.into_iter().find(|&row| self.runs.has_match(run, row, matches))?;
+        let row = (0..run.len).find(|&row| self.runs.has_match(run, row, matches))?;
         Some(self.runs.hit(run, row))
     }
 

@@ -50,7 +50,13 @@ pub struct Classifier {
 
 /// The partition that a new rule is to go in.
 #[derive(Clone, Copy, Debug)]
-pub struct Place(usize);
+pub struct Place {
+    /// One past the last means a new partition, or the overflow list.
+    index: u32,
+    /// Whether the rule's bucket has so many that some may have its match. A few such rules do no
+    /// harm, and looking for them would slow every insert.
+    is_crowded: bool,
+}
 
 /// How far the table has moved from its last plan.
 #[derive(Clone, Copy, Debug, Default)]
@@ -144,19 +150,20 @@ impl Classifier {
         matches.terms().for_each(|(word, term)| own[word] = term.mask);
         let own_bits: u32 = matches.terms().map(|(_, term)| term.mask.count_ones()).sum();
         let slack = 2 + self.partitions.len() / PARTITIONS_PER_SLACK;
-        let mut best = None;
+        let mut best = Place { index: self.partitions.len() as u32, is_crowded: false };
+        let mut most_bits = 0;
         for (index, partition) in self.partitions.iter().enumerate() {
             let Shape { mask, depth } = &partition.shape;
-            if mask.is_within(|word| own[word % WORDS])
-                && best.is_none_or(|(bits, _)| mask.count() >= bits)
-            {
+            if mask.is_within(|word| own[word % WORDS]) && mask.count() >= most_bits {
                 let limit = if mask.count() == own_bits { MAX_CROWD } else { slack * depth };
-                if partition.crowd(matches) < limit.min(MAX_CROWD) {
-                    best = Some((mask.count(), index));
+                let crowd = partition.crowd(matches);
+                if crowd < limit.min(MAX_CROWD) {
+                    best = Place { index: index as u32, is_crowded: crowd >= 2 * CHUNK };
+                    most_bits = mask.count();
                 }
             }
         }
-        Place(best.map_or(self.partitions.len(), |(_, index)| index))
+        best
     }
 
     /// Adds a rule where this table, or one that has had the same changes, has just chosen to.
@@ -170,7 +177,8 @@ impl Classifier {
         self.used.include(matches);
         let mut outcome = self.twins.insert(matches, hit);
         if outcome.is_none()
-            && let Some(twin) = self.partitions.get(place.0).and_then(|p| p.twin_in_crowd(matches))
+            && place.is_crowded
+            && let Some(twin) = self.partitions[place.index as usize].twin(matches)
         {
             self.twins.found(matches, twin);
             outcome = self.twins.insert(matches, hit);
@@ -293,7 +301,7 @@ impl Classifier {
     /// Adds a rule, and keeps the partitions sorted.
     fn put_in_order(&mut self, place: Place, matches: &Match, hit: Hit) {
         self.put(place, matches, hit);
-        let Place(mut index) = place;
+        let mut index = place.index as usize;
         while (1..self.partitions.len()).contains(&index)
             && self.partitions[index - 1].top < self.partitions[index].top
         {
@@ -302,7 +310,8 @@ impl Classifier {
         }
     }
 
-    fn put(&mut self, Place(index): Place, matches: &Match, hit: Hit) {
+    fn put(&mut self, place: Place, matches: &Match, hit: Hit) {
+        let index = place.index as usize;
         if index == self.partitions.len() {
             self.drift.misfits += 1;
             if index == MAX_PARTITIONS {

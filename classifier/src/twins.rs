@@ -32,6 +32,7 @@ impl Twins {
     }
 
     /// Adds a rule to the group of its match, if there is one.
+    #[inline]
     pub fn insert(&mut self, matches: &Match, hit: Hit) -> Option<Outcome> {
         let group = self.groups.get_mut(matches)?;
         let old = *group.last()?;
@@ -41,6 +42,7 @@ impl Twins {
     }
 
     /// Takes a rule out of its group, if it is in one.
+    #[inline]
     pub fn remove(&mut self, matches: &Match, hit: Hit) -> Option<Outcome> {
         let group = self.groups.get_mut(matches)?;
         group.take(&hit)?;

@@ -114,7 +114,10 @@ impl Index {
         shape.widen_hull(matches);
         shape.priorities.add(*priority);
         let hash = hash_value(matches);
-        if shape.rules.iter_hash(hash).nth(MOST_PER_HASH - 1).is_some() {
+        // Rules of one match differ in priority, which spares most tables this probe.
+        if shape.priorities.width() > MOST_PER_HASH
+            && shape.rules.iter_hash(hash).nth(MOST_PER_HASH - 1).is_some()
+        {
             shape.twins.insert((hash, *priority, id));
         } else {
             shape.rules.insert_unique(hash, id, rehash(rules));
@@ -156,8 +159,14 @@ impl Index {
             rule.priority == priority && rule.matches == *matches
         };
         let priorities = priority..=priority;
-        let possible = shape.priorities.meets(&priorities);
-        possible.then(|| shape.with_hash(hash_value(matches), &priorities).find(is_it))?
+        if !shape.priorities.meets(&priorities) {
+            return None;
+        }
+        let hash = hash_value(matches);
+        if shape.twins.is_empty() {
+            return shape.rules.find(hash, is_it).copied();
+        }
+        shape.with_hash(hash, &priorities).find(is_it)
     }
 
     /// The highest-ranked rule that matches `key`.
@@ -250,6 +259,7 @@ impl Index {
         Ok(None)
     }
 
+    #[inline]
     fn update_trie(&mut self, change: impl FnOnce(&mut Trie)) {
         let shortcut = self.shortcut.get_mut().unwrap_or_else(PoisonError::into_inner);
         if let Shortcut::Built(trie) = shortcut {
@@ -294,6 +304,7 @@ impl Shape {
     }
 
     /// Whether what its rules have in common allows one of them to pass `query`.
+    #[inline]
     fn may_pass(&self, query: &Query) -> bool {
         #[cfg(test)]
         tests::count_read();
@@ -373,6 +384,10 @@ impl Span {
     fn add(&mut self, priority: u16) {
         let (low, high) = self.0.unwrap_or((priority, priority));
         self.0 = Some((low.min(priority), high.max(priority)));
+    }
+
+    fn width(self) -> usize {
+        self.0.map_or(0, |(low, high)| usize::from(high - low) + 1)
     }
 
     fn meets(self, priorities: &RangeInclusive<u16>) -> bool {

@@ -75,5 +75,7 @@ mod tests {
         }
         let insertions = placement.tiers().covers.insertions;
         assert!((1..4 * usize::from(RULES)).contains(&insertions), "{insertions}");
+        // Nor does each of them pass through the TCAM.
+        assert!(placement.counts().demotions <= 3 * 512, "{:?}", placement.counts());
     }
 }

@@ -60,6 +60,8 @@ pub(super) struct Adaptive {
     appraisal: Appraisal,
     candidates: Candidates,
     demotions_in_tick: usize,
+    /// The rules that have had to follow a new one above them to software, in this tick.
+    followers_in_tick: u64,
 }
 
 /// Something that may be worth slots.
@@ -86,6 +88,7 @@ impl Chooser for Adaptive {
     fn review(&mut self, board: &mut Board, seen: Vec<RuleId>, samples: &[Sample]) {
         self.debt = self.debt.saturating_sub(EFFORT_PER_TICK);
         self.demotions_in_tick = 0;
+        self.followers_in_tick = 0;
         if board.tiers.now() >= self.next_amnesty {
             self.outbid.clear();
             self.next_amnesty = board.tiers.now() + PAUSE;
@@ -118,9 +121,16 @@ impl Adaptive {
             self.demotions_in_tick += demoted.max(1);
         }
         let obstacle = if board.is_filled() { Reason::NoRoom } else { board.obstacle(id) };
-        (!board.is_filled() && board.add_to_tcam(id, Covers::Few))
-            || board.add_to_software(id, obstacle)
-            || board.add_to_tcam(id, Covers::Any)
+        // Overlapping rules of rising priority would each take the slot that the one before has
+        // freed, and so pass through the TCAM one by one. Once is enough for a tick or a file.
+        let is_churning = self.followers_in_tick > board.config.tcam.slots as u64;
+        if !board.is_filled() && !is_churning && board.add_to_tcam(id, Covers::Few) {
+            return true;
+        }
+        let demotions = board.demotions;
+        let is_placed = board.add_to_software(id, obstacle);
+        self.followers_in_tick += board.demotions - demotions;
+        is_placed || board.add_to_tcam(id, Covers::Any)
     }
 
     /// Under a budget, a new rule must start in the TCAM, since its rate may be too high for

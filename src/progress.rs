@@ -73,6 +73,7 @@ pub fn watch<T>(folder: Option<&Path>, work: impl FnOnce(&dyn Watch) -> T) -> Re
 /// Writes a report, if there is a folder for it, and prints its summary.
 pub fn conclude(report: &Report, folder: Option<&Path>) -> Result<()> {
     let written = folder.map(|folder| report.write(folder).map(|()| folder));
+    crate::log::flush();
     // A closed output is no reason to lose the report.
     let mut out = std::io::stdout();
     writeln!(out, "{}", report.summary()).ok();

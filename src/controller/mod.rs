@@ -68,6 +68,7 @@ pub fn run(args: Args) -> Result<()> {
         }
         anyhow::Ok(handle.counters())
     })?;
+    crate::log::flush();
     // Whoever started the controller may have closed its output long ago.
     write!(std::io::stdout(), "{counters}").ok();
     Ok(())

@@ -8,8 +8,7 @@ const TOO_LATE: f64 = 0.05;
 
 pub fn report(fabric: &mut Fabric, run: Run) -> Report {
     let modelled = ["latency", "figures", "packets"].map(String::from).into();
-    let mut report =
-        Report::new(Run { duration: run.started.elapsed().unwrap_or_default(), modelled, ..run });
+    let mut report = Report::new(Run { duration: run.elapsed(), modelled, ..run });
     for kind in Kind::ALL {
         let (mut samples, mut delivery) = (report::histogram(), Delivery::default());
         for (_, outcome) in fabric.streams().filter(|(stream, _)| stream.kind == kind) {

@@ -287,7 +287,7 @@ impl<'a> Bench<'a> {
 
     /// Hands the watcher what there is so far.
     pub fn keep(&mut self) {
-        self.report.run.duration = self.report.run.started.elapsed().unwrap_or_default();
+        self.report.run.duration = self.report.run.elapsed();
         self.report.run.interrupted = true;
         self.gauge.watch.keep(&self.report);
     }

@@ -134,7 +134,7 @@ fn test(
 
 fn conclude(bench: Bench, embedded: Option<Embedded>, outcome: Result<()>) -> Result<Findings> {
     let Bench { remote, mut report, profile, .. } = bench;
-    report.run.duration = report.run.started.elapsed().unwrap_or_default();
+    report.run.duration = report.run.elapsed();
     report.run.interrupted = outcome.is_err();
     let mut failure = outcome.err();
     if let Some(embedded) = embedded {

@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, BufReader, PipeReader, Read, Write};
 use std::os::unix::net::UnixStream;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command};
 
 use crate::support::{FLOWTIER, Sandbox, run, wait_until};
 
@@ -10,7 +10,7 @@ const HELLO: [u8; 8] = [4, 0, 0, 8, 0, 0, 0, 0];
 /// Their warnings are more than the pipe and the log's queue hold together.
 const STRANGERS: usize = 8000;
 
-/// A switch whose standard error is a pipe.
+/// A switch whose standard output and error are one pipe.
 struct Unread {
     sandbox: Sandbox,
     switch: Child,
@@ -26,7 +26,8 @@ impl Unread {
             "exec \"$0\" run --idle-sleep 200 --duration 90 --listen punix:of {flags} -- --no-pci"
         );
         let mut command = sandbox.shell(&script);
-        let switch = command.arg(FLOWTIER).stdout(Stdio::null()).stderr(pipe).spawn().unwrap();
+        command.arg(FLOWTIER).stdout(pipe.try_clone().unwrap()).stderr(pipe);
+        let switch = command.spawn().unwrap();
         let unread = Self { sandbox, switch, log };
         wait_until("the switch listens", || UnixStream::connect(unread.sandbox.path("of")).is_ok());
         for _ in 0..STRANGERS {
@@ -68,7 +69,7 @@ fn it_blocks_neither_requests_nor_the_exit_and_each_line_is_written_or_counted()
 
     let (has_ended_well, lines) = unread.stop();
     assert!(has_ended_well);
-    let events = lines.iter().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
+    let events = lines.iter().flat_map(|line| serde_json::from_str::<serde_json::Value>(line));
     let lost: u64 = events.filter_map(|event| event["lost_lines"].as_u64()).sum();
     let written = lines.iter().filter(|line| line.contains("not a hello")).count();
     assert!(lost > 0);

@@ -74,7 +74,7 @@ impl Demo {
 
         let speed = if_whole(speed::measure(self.large, &mut announce))?;
         report.run.interrupted = speed.is_none();
-        report.run.duration = report.run.started.elapsed().unwrap_or_default();
+        report.run.duration = report.run.elapsed();
         if let Some(speed) = speed {
             report.figures.extend(figures::of_speed(&speed));
             report.charts = charts::all(&speed);

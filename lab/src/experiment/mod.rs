@@ -85,7 +85,7 @@ impl Watch for Part<'_> {
 /// The report of a `run` in virtual time that has just ended.
 fn virtual_report(run: Run) -> Report {
     Report::new(Run {
-        duration: run.started.elapsed().unwrap_or_default(),
+        duration: run.elapsed(),
         vector_code: classifier::Isa::best().name().into(),
         clock: "virtual".into(),
         ..run

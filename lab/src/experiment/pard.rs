@@ -218,7 +218,7 @@ impl Experiment for Pard {
             Hosted { controller: &controller, hosts: &fabric.namespaces(), topology: &topology };
         let results = beside(&mut fabric, || self.measure(&hosted, watch))?;
 
-        let duration = run.started.elapsed().unwrap_or_default();
+        let duration = run.elapsed();
         let mut report = Report::new(Run { duration, interrupted: watch.is_interrupted(), ..run });
         results.add_to(&mut report);
         Ok(report)

@@ -316,8 +316,7 @@ impl Experiment for Multipath {
                 Some(self.trial(mode, seed, tell)?).filter(|trial| trial.samples.len() == length),
             );
         }
-        let (duration, interrupted) =
-            (run.started.elapsed().unwrap_or_default(), trials.len() < cases.len());
+        let (duration, interrupted) = (run.elapsed(), trials.len() < cases.len());
         let (mut report, seeds) = (
             Report::new(Run { duration, interrupted, ..run }),
             Vec::from_iter(trials.chunks_exact(MODES.len())),

@@ -12,7 +12,7 @@ const PUBLISHED_TCAM_DELAYS: [f64; 2] = [175e3, 179e3];
 /// Each slice has a trial for each mix.
 pub fn report(tcam_only: &[Trial], hybrid: &[Trial]) -> Report {
     let mut report = hybrid[0].report.clone();
-    report.run.duration = report.run.started.elapsed().unwrap_or_default();
+    report.run.duration = report.run.elapsed();
     let mut add = |name: &str, figure| drop(report.figures.insert(name.into(), figure));
     let fewest = |trials: &[Trial]| trials.iter().map(Trial::flows).fold(f64::NAN, f64::min);
     let lost = hybrid.iter().chain(tcam_only).map(Trial::lost).sum();

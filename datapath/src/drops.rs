@@ -54,7 +54,7 @@ reasons! {
     NoLiveBucket "no_live_bucket",
     /// Its actions and groups make more copies, or visit more buckets, than one packet may.
     TooManyBuckets "too_many_buckets",
-    /// Its input port is set to send no packet-in.
+    /// It met a table-miss rule, and its input port is set to send no packet-in.
     NoPacketIn "no_packet_in",
     /// The queue to the agent was full.
     ControllerQueueFull "controller_queue_full",

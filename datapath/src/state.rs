@@ -8,9 +8,11 @@ use std::sync::Arc;
 
 use classifier::{Classifier, Forest, Hit, Place, Plan};
 use flow::packet::Parser;
-use flow::{CoverMap, CoverMapId, GroupId, Match, MeterId, PortNo, TableId, WORDS, WordSet};
+use flow::{
+    CoverMap, CoverMapId, GroupId, Match, MeterId, PortNo, RuleId, TableId, WORDS, WordSet,
+};
 use left_right::Absorb;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Config;
 use crate::counters::RulePage;
@@ -46,7 +48,7 @@ pub struct PortState {
     pub no_receive: bool,
     /// What is sent to it is dropped.
     pub no_forward: bool,
-    /// What it receives causes no packet-in.
+    /// What it receives causes no packet-in by a table-miss rule.
     pub no_packet_in: bool,
 }
 
@@ -77,6 +79,8 @@ pub(crate) struct State {
     /// The software table of each flow table. It keeps the TCAM's rules too, so that a migration
     /// leaves it alone and an lcore may bypass the TCAM. A hit's payload is its program.
     pub tables: Vec<Classifier>,
+    /// The rules of priority 0 that match every packet.
+    pub miss_rules: FxHashSet<RuleId>,
     /// Reads the key words that some rule needs.
     pub parser: Parser,
     pub programs: Vec<Program>,
@@ -137,6 +141,7 @@ impl State {
             marks: None,
             tcam: Tcam::default(),
             tables: vec![Classifier::default(); TableId::COUNT],
+            miss_rules: FxHashSet::default(),
             parser: Parser::new(WordSet::NONE),
             programs: Vec::new(),
             groups: FxHashMap::default(),
@@ -162,12 +167,18 @@ impl State {
                 self.marks.get_or_insert_default().set(*mark, meaning.as_deref().cloned());
             }
             Change::Insert(table, matches, hit, place) => {
+                if matches.is_any() && hit.rank().priority == 0 {
+                    self.miss_rules.insert(hit.rule());
+                }
                 let table = &mut self.tables[table.index()];
                 let place = *place.get_or_insert_with(|| table.choose(matches));
                 table.insert_at(place, matches, *hit);
                 self.count_words(matches.words(), 1);
             }
             Change::Remove(table, matches, hit) => {
+                if matches.is_any() {
+                    self.miss_rules.remove(&hit.rule());
+                }
                 if self.tables[table.index()].remove(matches, *hit) {
                     self.count_words(matches.words(), -1);
                 }

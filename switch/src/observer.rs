@@ -42,8 +42,8 @@ impl Observer {
     /// The packets that the switch and its drivers have lost, and all that they have met.
     pub(crate) fn loss(&self) -> (u64, u64) {
         let Totals { rx, injected, copied, dropped, .. } = self.monitor.totals();
-        let ports = self.monitor.ports().into_iter();
-        let in_drivers: u64 = ports.map(|port| self.driver_drops(port.number)).sum();
+        let dpdk::PortStats { missed, rx_errors, tx_errors, no_mbuf } = self.ports.losses();
+        let in_drivers = missed + rx_errors + tx_errors + no_mbuf;
         let in_switch: u64 = dropped.iter().map(|(_, count)| count).sum();
         (in_switch + in_drivers, rx + injected + copied + in_drivers)
     }

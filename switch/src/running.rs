@@ -10,10 +10,13 @@ use report::{Report, Run};
 use crate::history::Recording;
 use crate::lcores::Lcores;
 use crate::ports::Ports;
+use crate::supervisor::Supervisor;
 use crate::{Config, Error, Observer, Operator, PortSpec};
 
 /// A switch that is forwarding. It stops when dropped.
 pub struct Switch {
+    /// It needs the lcores and the agent, so it stops first.
+    supervisor: Supervisor,
     lcores: Lcores,
     agent: Agent,
     operator: Operator,
@@ -32,12 +35,7 @@ impl Switch {
         let monitor = control.monitor().clone();
         let patchbay = Patchbay::new(&mut idle_lcores, &monitor.ports());
 
-        // The agent's threads inherit this one's CPUs, and must not compete with an lcore.
-        let own_cpus = dpdk::cpu::allowed();
-        dpdk::cpu::confine(&config.spare_cpus())?;
-        let agent = start_agent(&config, control, &ports);
-        dpdk::cpu::confine(&own_cpus)?;
-        let agent = agent?;
+        let agent = off_lcores(&config, || start_agent(&config, control, &ports))?;
 
         let mut lcores = Lcores::default();
         for (&cpu, lcore) in config.lcores.iter().zip(idle_lcores) {
@@ -53,7 +51,9 @@ impl Switch {
         };
         let (config, patchbay) = (Arc::new(config), Arc::new(Mutex::new(patchbay)));
         let operator = Operator { observer, config, patchbay, is_capturing: Arc::default() };
-        Ok(Self { lcores, agent, operator, recording: None })
+        let supervise = || Supervisor::start(operator.clone()).map_err(Error::Thread);
+        let supervisor = off_lcores(&operator.config, supervise)?;
+        Ok(Self { supervisor, lcores, agent, operator, recording: None })
     }
 
     /// Gives the final report a timeline from now on. A thread reads the counters for it, on the
@@ -87,6 +87,7 @@ impl Switch {
 
     /// Stops forwarding, closes the connections, and returns the report of `run`.
     pub fn stop(mut self, run: Run) -> Result<Report, Error> {
+        drop(self.supervisor);
         self.lcores.stop();
         let history = self.recording.map(Recording::finish);
         let snapshot = self.agent.stop()?;
@@ -97,6 +98,15 @@ impl Switch {
         }
         Ok(report)
     }
+}
+
+/// Runs `start` on the spare CPUs. The threads that it starts inherit those, and so compete with no lcore.
+fn off_lcores<T>(config: &Config, start: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+    let own_cpus = dpdk::cpu::allowed();
+    dpdk::cpu::confine(&config.spare_cpus())?;
+    let started = start();
+    dpdk::cpu::confine(&own_cpus)?;
+    started
 }
 
 fn start_agent(config: &Config, control: datapath::Control, ports: &Ports) -> Result<Agent, Error> {

@@ -110,7 +110,11 @@ impl<W: Wire> Pass<'_, W> {
     #[inline(never)]
     pub(super) fn tell_controller(&mut self, subject: &mut Subject<W::Packet>, cause: Cause) {
         let flight = &mut *subject.flight;
-        if self.in_index.is_some_and(|port| self.state.ports[usize::from(port)].no_packet_in) {
+        // Spanning tree silences a blocked port, and still needs the BPDUs that its own rule sends.
+        let is_miss = |(_, rule)| self.state.miss_rules.contains(&rule);
+        if self.in_index.is_some_and(|port| self.state.ports[usize::from(port)].no_packet_in)
+            && subject.context.rule.is_some_and(is_miss)
+        {
             return self.lose(flight, DropReason::NoPacketIn);
         }
         if self.measure(MeterId::CONTROLLER, subject.packet) == Some(BandKind::Drop) {

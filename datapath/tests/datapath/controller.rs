@@ -38,11 +38,17 @@ fn a_packet_in_tells_applied_actions_from_groups_and_the_action_set() {
 }
 
 #[test]
-fn no_packet_in_silences_the_input_port_and_lets_it_forward() {
-    let mut switch = Switch::new("actions=controller,3");
+fn no_packet_in_silences_the_table_miss_rule_alone_and_lets_the_port_forward() {
+    let mut switch = Switch::new("priority=0 actions=controller,3");
     switch.agent.port(1, PortState { no_packet_in: true, ..UP });
     assert_eq!([1, 2].map(|port| switch.route(port, &plain())), [[3], [3]]);
     assert!(switch.agent.upcalls().map(|upcall| upcall.in_port).eq([PortNo(2)]));
+    switch.agent.remove(0);
+    for rule in ["priority=0,udp", "priority=1"] {
+        switch.agent.load(&format!("{rule} actions=controller"));
+        switch.send(1, &plain());
+        assert_eq!(switch.agent.packet_ins().len(), 1, "{rule}");
+    }
 }
 
 #[test]

@@ -46,7 +46,7 @@ fn provoke(reason: DropReason) -> Rig {
         DropReason::TooManyBuckets => "group_id=1,type=all,bucket=group:1\n actions=group:1",
         DropReason::NoPacketIn => {
             rig.agent.port(1, PortState { no_packet_in: true, ..UP });
-            "actions=controller"
+            "priority=0 actions=controller"
         }
         DropReason::ControllerQueueFull => {
             frames = vec![vec![0; 64 << 20]];

@@ -35,6 +35,8 @@ struct Packet {
     in_port: u32,
     metadata: u64,
     tunnel_id: u64,
+    /// Whether its last rule is a table-miss rule.
+    has_missed: bool,
 }
 
 pub struct Model<'a> {
@@ -53,7 +55,8 @@ impl<'a> Model<'a> {
 
     pub fn receive(&mut self, in_port: u32, frame: Vec<u8>) {
         let before = self.outcomes.len();
-        let end = self.walk(Packet { frame, in_port, metadata: 0, tunnel_id: 0 });
+        let end =
+            self.walk(Packet { frame, in_port, metadata: 0, tunnel_id: 0, has_missed: false });
         let went_somewhere = self.outcomes.len() > before;
         match end {
             Ok(()) | Err(DropReason::TableMiss) if went_somewhere => {}
@@ -69,7 +72,8 @@ impl<'a> Model<'a> {
         }
         let (mut next, mut set) = (Some(TableId(0)), Vec::new());
         while let Some(table) = next {
-            let instructions = &self.look_up(table, &packet)?.instructions;
+            let FlowMod { priority, matches, instructions, .. } = self.look_up(table, &packet)?;
+            packet.has_missed = *priority == 0 && matches.is_any();
             match instructions.meter.map(|id| self.setup.meters[id.0 as usize - 1]) {
                 Some(BandKind::Drop) => return Err(DropReason::Meter),
                 Some(BandKind::DscpRemark(by)) => {
@@ -145,7 +149,7 @@ impl<'a> Model<'a> {
                 // A port that does not forward is no part of the flood.
                 self.transmit(port, packet).ok();
             }),
-            PortNo::CONTROLLER if self.port(in_port)?.no_packet_in => {
+            PortNo::CONTROLLER if packet.has_missed && self.port(in_port)?.no_packet_in => {
                 return Err(DropReason::NoPacketIn);
             }
             PortNo::CONTROLLER => {

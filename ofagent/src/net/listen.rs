@@ -1,6 +1,5 @@
 //! Accepting connections.
 
-use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -112,10 +111,6 @@ impl Drop for Listener {
 
 /// Takes over the socket that a killed switch has left, but no live one and no other file.
 fn bind_unix(path: &Path) -> io::Result<UnixListener> {
-    let is_socket = fs::symlink_metadata(path).is_ok_and(|file| file.file_type().is_socket());
-    let refused = |error: io::Error| error.kind() == io::ErrorKind::ConnectionRefused;
-    if is_socket && std::os::unix::net::UnixStream::connect(path).is_err_and(refused) {
-        fs::remove_file(path)?;
-    }
+    input::remove_stale_socket(path)?;
     UnixListener::bind(path)
 }

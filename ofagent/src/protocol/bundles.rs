@@ -10,6 +10,7 @@ use rustc_hash::FxHashSet;
 
 use super::buffers::buffer_of;
 use super::connection::Connection;
+use super::dumpable;
 use super::requests::check_table_mod;
 use super::switch::Switch;
 use super::turn::{Task, Turn};
@@ -135,6 +136,7 @@ impl Turn<'_> {
         if !direct && change(&add.message).is_none() {
             return Err(BundleFailed::MsgUnsup.into());
         }
+        dumpable::check(&add.message, &self.switch.ports)?;
         let held: usize = self.connections.iter().map(|peer| peer.bundles.bytes()).sum();
         if held + frame.len() > BUNDLED_BYTES {
             return Err(BundleFailed::MsgTooMany.into());

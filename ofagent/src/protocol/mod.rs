@@ -12,6 +12,7 @@
 mod buffers;
 mod bundles;
 mod connection;
+mod dumpable;
 mod events;
 mod inbox;
 mod multipart;

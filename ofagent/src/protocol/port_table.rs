@@ -83,6 +83,10 @@ impl PortTable {
         self.ports.push(port);
     }
 
+    pub fn numbers(&self) -> impl Iterator<Item = PortNo> {
+        self.ports.iter().map(|port| port.shape.number)
+    }
+
     pub fn dpid(&self) -> u64 {
         self.dpid
     }

@@ -5,6 +5,7 @@ use openflow::error::{BadRequest, SwitchConfigFailed, TableModFailed};
 use openflow::{Error, FlowMod, Fragments, Header, Message, Role, SwitchConfig, TableMod};
 
 use super::buffers::buffer_of;
+use super::dumpable;
 use super::turn::{Task, Turn};
 
 impl Turn<'_> {
@@ -12,6 +13,7 @@ impl Turn<'_> {
     pub fn handle(&mut self, header: &Header, message: Message, frame: &[u8]) -> Result<(), Error> {
         if changes_the_switch(&message) {
             self.check_not_slave()?;
+            dumpable::check(&message, &self.switch.ports)?;
         }
         let (switch, now, xid) = (&mut *self.switch, self.now, header.xid);
         match message {

@@ -39,7 +39,7 @@ impl Tables {
     /// Commits, and removes a port from both tiers. The rules that name it stay. Returns the
     /// position that it had.
     pub fn remove_port(&mut self, number: PortNo) -> Option<usize> {
-        self.commit();
-        self.rules.remove_port(number)
+        self.release_device(number);
+        self.rules.control.remove_port(number)
     }
 }

@@ -36,7 +36,6 @@ struct VdevDriver {
 #[link(name = "rte_bus_vdev")]
 unsafe extern "C" {
     fn rte_vdev_register(driver: *mut VdevDriver);
-    fn rte_dev_driver(device: *const sys::rte_device) -> *const usize;
     fn rte_eth_dev_get_port_by_name(name: *const std::ffi::c_char, id: *mut u16) -> c_int;
     fn rte_eth_dev_callback_process(device: *mut c_void, event: u32, data: *mut c_void) -> c_int;
     fn rte_eth_dev_conf_get(id: u16, config: *mut sys::rte_eth_conf) -> c_int;
@@ -151,7 +150,8 @@ unsafe fn register(name: &str) {
     // SAFETY: the ring port is open, its driver is part of a `VdevDriver`, and the copy is never freed.
     unsafe {
         assert_eq!(sys::rte_eth_dev_info_get(ring.id().expect("an id"), &mut info), 0);
-        let original = rte_dev_driver(info.device).sub(BEFORE).cast::<VdevDriver>().read();
+        let driver = crate::sys::rte_dev_driver(info.device.cast()).cast::<usize>();
+        let original = driver.sub(BEFORE).cast::<VdevDriver>().read();
         let name = CString::new(name).expect("a name").into_raw();
         let copy = Box::leak(Box::new(VdevDriver { links: [0; 4], name, alias: 0, ..original }));
         rte_vdev_register(copy);

@@ -88,9 +88,9 @@ impl Rules {
         }
     }
 
-    pub fn remove_port(&mut self, port: PortNo) -> Option<usize> {
+    /// Takes a port's device out of the fast tier.
+    pub fn release_device(&mut self, port: PortNo) {
         self.fast_tier.remove_port(port, self.placement.tiers(), &mut self.control);
-        self.control.remove_port(port)
     }
 
     /// What the back end's device does with a rule, or why it does not.

@@ -7,7 +7,6 @@
 //! *discarded*, it leaves the datapath at the next commit. Its id is *recycled* once nothing that
 //! an lcore has handed over can name it.
 
-mod devices;
 mod entry;
 mod fast_tier;
 mod inactive;

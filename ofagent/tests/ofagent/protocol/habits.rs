@@ -9,7 +9,7 @@ use openflow::{
 };
 
 use super::ports::port_mod;
-use super::rig::{Rig, flow, meter, udp};
+use super::rig::{Rig, flow, group, meter, udp};
 
 fn local_ports(rig: &mut Rig, peer: ofagent::ConnectionId) -> Vec<PortDesc> {
     let ports = unwrap!(rig.stats(peer, Request::PortDesc), Reply::PortDesc);
@@ -70,4 +70,24 @@ fn the_slow_path_meter_limits_packet_ins_and_spares_the_software_table() {
     rig.tell(peer, flow("actions=2,controller"));
     assert_eq!((0..10).flat_map(|_| rig.forward(1, &udp(9))).count(), 10);
     assert_eq!(rig.read(peer).len(), 3);
+}
+
+#[test]
+fn a_port_number_that_ovs_ofctl_cannot_dump_is_refused_unless_the_switch_has_such_ports() {
+    let requests = || {
+        [
+            (flow("actions=output:70000"), (2, 4)),
+            (flow("in_port=70000 actions=1"), (4, 7)),
+            (group("group_id=1,type=ff,bucket=watch_port:70000,1"), (6, 13)),
+            (group("group_id=2,type=all,bucket=output:70000"), (2, 4)),
+        ]
+    };
+    let (mut rig, peer) = Rig::connected();
+    for (request, error) in requests() {
+        assert_eq!(rig.refusal(peer, request).numbers(), error);
+    }
+    let datapath = Manual::new([1, 65_536]);
+    let mut rig = Rig::build(&Config::default(), datapath, Default::default(), VirtualPorts);
+    let peer = rig.join(Origin::Controller);
+    requests().into_iter().for_each(|(request, _)| rig.tell(peer, request));
 }

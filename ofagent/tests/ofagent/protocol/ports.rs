@@ -58,7 +58,7 @@ fn with_devices() -> (Rig, ConnectionId, Arc<AtomicBool>) {
 #[test]
 fn each_port_setting_is_announced_and_obeyed() {
     let (mut rig, peer) = Rig::connected();
-    rig.tell(peer, flow("actions=1,2,controller"));
+    rig.tell(peer, flow("priority=0 actions=1,2,controller"));
     // Where packets from ports 1 and 2 go, and how many of the two reach the controller.
     for (config, from_1, from_2, packet_ins) in [
         (PortConfig::NO_FWD, &[][..], &[1][..], 2),

@@ -96,9 +96,7 @@ fn frames_cross_memif_to_another_switch_and_come_back() {
     server.ofctl("add-flow", "in_port=1,ip,actions=dec_ttl,in_port");
     client.ofctl("add-flow", "in_port=1,actions=output:2");
     for switch in [&server, &client] {
-        wait_until("memif connects", || {
-            !switch.ofctl("dump-ports-desc", "1").contains("LINK_DOWN")
-        });
+        wait_until("memif connects", || !switch.describe_port(1).contains("LINK_DOWN"));
     }
 
     for frame in &series(&Frame::new())[..6] {
@@ -108,7 +106,7 @@ fn frames_cross_memif_to_another_switch_and_come_back() {
     assert_captures(&sandbox, "out.pcap", &series(&Frame::new().ttl(63))[..6]);
 
     client.stop();
-    wait_until("the server notices", || server.ofctl("dump-ports-desc", "1").contains("LINK_DOWN"));
+    wait_until("the server notices", || server.describe_port(1).contains("LINK_DOWN"));
     let packets = server.stop().packets.unwrap();
     assert_eq!((packets.rx, packets.tx), (6, 6));
 }

@@ -8,7 +8,7 @@ const WIRE: &str = "in_port=1 actions=2\nin_port=2 actions=1\n";
 
 fn wait_for_description(switch: &Switch, port: u32, words: &str) {
     wait_until(&format!("port {port} shows {words}"), || {
-        switch.ofctl("dump-ports-desc", &port.to_string()).contains(words)
+        switch.describe_port(port).contains(words)
     });
 }
 
@@ -47,7 +47,7 @@ fn a_veth_that_is_made_again_forwards_again() {
 }
 
 #[test]
-fn so_it_does_under_a_driver_that_must_be_restarted() {
+fn a_driver_that_is_bound_to_its_veth_is_restarted_on_the_new_one() {
     assert_outlives_its_veth("net_pcap0,rx_iface_in=h2,tx_iface=h2");
 }
 

@@ -103,9 +103,7 @@ fn assert_outlives_its_peer(ours: &str, theirs: &str) {
         let peer = Switch::start(&sandbox, "peer", &format!("--port 1={theirs} --flows theirs"));
         wait_until("frames come back", || switch.traffic(3).0 > before + 1000);
         peer.signal("KILL");
-        wait_until("the link is down", || {
-            switch.ofctl("dump-ports-desc", "3").contains("LINK_DOWN")
-        });
+        wait_until("the link is down", || switch.describe_port(3).contains("LINK_DOWN"));
     }
     let report = switch.stop();
     assert_balanced(&report);

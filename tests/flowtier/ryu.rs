@@ -86,7 +86,7 @@ fn lacp_aggregates_two_links_to_open_vswitch() {
 fn igmp_sends_a_group_to_its_member_alone() {
     let sandbox = Sandbox::isolated();
     let ryu = ryu(&sandbox, "simple_switch_igmp_13");
-    let [member, server, other] = [("h1", "10.0.0.1"), ("h2", "10.0.0.2"), ("h3", "10.0.0.3")]
+    let [member, server, _other] = [("h1", "10.0.0.1"), ("h2", "10.0.0.2"), ("h3", "10.0.0.3")]
         .map(|(name, address)| Host::on_veth(&sandbox, name, address));
     // The application's query reaches the hosts, and is all that makes them speak IGMPv2.
     let ports = "--port 1=h1 --port 2=h2 --port 3=h3";
@@ -98,9 +98,8 @@ fn igmp_sends_a_group_to_its_member_alone() {
     switch.wait_for_rule("nw_dst=225.0.0.9");
     let ping = "ping -c 1 -W 1 -I eth0 225.0.0.9";
     wait_until("the member answers", || server.can(ping));
-    let multicasts = || other.run("nstat --ignore --zeros IpInAddrErrors; ip -s link show eth0");
     let received = switch.traffic(3).1;
     server.run("ping -c 20 -i 0.01 -I eth0 225.0.0.9");
-    assert!(switch.traffic(3).1 < received + 10, "{}", multicasts());
+    assert!(switch.traffic(3).1 < received + 10, "the group reaches a host that has not joined");
     assert_no_failure(&ryu);
 }

@@ -35,6 +35,13 @@ impl<'a> Switch<'a> {
             .run(&format!("ovs-ofctl -O OpenFlow13 --no-names {command} {target} {arguments}"))
     }
 
+    /// What `ovs-ofctl` says of one port. In OpenFlow 1.3 it can only ask for all of them.
+    pub fn describe_port(&self, port: u32) -> String {
+        let ports = self.ofctl("dump-ports-desc", "");
+        let (_, from_ours) = ports.split_once(&format!("\n {port}(")).unwrap();
+        from_ours.split("speed:").next().unwrap().to_owned()
+    }
+
     /// Its admin server's address.
     pub fn admin(&self) -> String {
         let log = self.process.output();

@@ -16,8 +16,8 @@ use crate::pools::{Claim, FOR_LATER_PORTS, Pools};
 use crate::shared_port::SharedPort;
 use crate::{Config, Error, PortSpec};
 
-/// A new pool has room for at most so many ports like the one that it is made for.
-const LARGEST_GROWTH: usize = 4;
+/// The most that a new pool keeps beyond the needs of the port that it is made for.
+const LARGEST_RESERVE: usize = 4 * FOR_LATER_PORTS;
 
 /// A port, with the text that named its device.
 #[derive(Debug)]
@@ -82,7 +82,7 @@ impl Ports {
                 return self.start_port(spec, config, claim);
             }
             // Room for several ports keeps the pools few, and so their overhead.
-            let room = mbufs * self.all().len().clamp(1, LARGEST_GROWTH) + FOR_LATER_PORTS;
+            let room = mbufs + (3 * mbufs).clamp(FOR_LATER_PORTS, LARGEST_RESERVE);
             let overhead = config.mbufs_of_pool(segments);
             let pool = Mempool::on_node(overhead + room, spec.numa_node())
                 .or_else(|_| Mempool::on_node(overhead + mbufs, spec.numa_node()))?;
